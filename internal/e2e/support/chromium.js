@@ -1,0 +1,48 @@
+// Launches the Chromium that is installed on this machine, and checks pages with axe-core.
+
+import assert from "node:assert/strict";
+import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { delimiter, join } from "node:path";
+import { chromium } from "playwright-core";
+
+const quietFlags = [
+  "--disable-gpu",
+  "--disable-quic",
+  "--no-first-run",
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+];
+
+function findChromium() {
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const names = ["chromium", "chromium-browser", "google-chrome"];
+  const found = names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
+  if (!found) throw new Error("No Chromium on PATH. On Debian: apt-get install chromium");
+  return found;
+}
+
+/** Returns a Playwright browser. Close it when done. */
+export function launchChromium(args = []) {
+  return chromium.launch({ executablePath: findChromium(), args: [...quietFlags, ...args] });
+}
+
+const axeSource = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
+const wcag22AA = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"];
+
+/** Fails if axe-core finds a WCAG 2.2 AA violation on the page as it is now, in the light or the dark theme. */
+export async function assertAccessible(page, name = page.url()) {
+  // Evaluating isn't subject to the page's content security policy, as a script tag would be.
+  if (!(await page.evaluate(() => "axe" in window))) await page.evaluate(axeSource);
+  // The themes differ only in colour, so the second needs only the rules about colour.
+  const passes = { dark: ["color-contrast", "link-in-text-block"], light: wcag22AA };
+  for (const [colorScheme, runOnly] of Object.entries(passes)) {
+    await page.emulateMedia({ colorScheme });
+    const violations = await page.evaluate(async (runOnly) => {
+      const results = await window.axe.run({ runOnly, resultTypes: ["violations"], preload: false });
+      return results.violations.flatMap(({ id, nodes }) => nodes.map((node) => `${id}: ${node.html}`));
+    }, runOnly);
+    assert.deepEqual(violations, [], `${name} (${colorScheme}):\n${violations.join("\n")}`);
+  }
+}
