@@ -1,0 +1,69 @@
+# Needs Go and Node.js with npm. All else is fetched on first use.
+
+# One setting for the server, the tools and the linter lets them share compiled packages.
+export CGO_ENABLED := 0
+export PATH := $(CURDIR)/.cache/bin:$(PATH):/usr/sbin
+export QRP_BIN := $(CURDIR)/bin/qrp
+
+BROWSER_MODULES := templates/node_modules/.package-lock.json
+E2E_MODULES := internal/e2e/node_modules/.package-lock.json
+E2E_TESTS = $(sort $(shell find internal/e2e -name node_modules -prune -o -name '*.test.js' -print))
+NPM_BIN := templates/node_modules/.bin
+ZXING := templates/node_modules/zxing-wasm
+DECODER := templates/app/vendor/zxing
+
+.PHONY: build run lint fmt test test-go test-e2e debian-packages
+.DELETE_ON_ERROR:
+
+build: $(DECODER)/LICENSE
+	go build -o bin/qrp ./cmd/qrp
+
+run: build
+	bin/qrp serve --demo
+
+lint: .cache/bin/golangci-lint $(BROWSER_MODULES)
+	.cache/bin/golangci-lint run
+	$(NPM_BIN)/biome ci --error-on-warnings
+	$(NPM_BIN)/tsc -p templates/tsconfig.json
+	$(NPM_BIN)/tsc -p templates/tsconfig.worker.json
+
+fmt: .cache/bin/golangci-lint $(BROWSER_MODULES)
+	.cache/bin/golangci-lint fmt
+	$(NPM_BIN)/biome check --write --linter-enabled=false
+
+# Two jobs, so that Go compiles while apt and npm download.
+test:
+	$(MAKE) -j2 debian-packages build .cache/bin/gotestsum .cache/bin/oauth2-proxy $(E2E_MODULES)
+	.ci/with-postgres $(MAKE) -j1 test-go test-e2e
+
+# The two halves of `test`, which sets up what they need. A skipped test proves nothing, so it fails the run.
+test-go: .cache/bin/gotestsum
+	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race -count=1 ./...
+	@! grep '"Action":"skip".*"Test":' .cache/go-test.json || { echo 'The tests above were skipped.' >&2; exit 1; }
+
+test-e2e:
+	$(if $(E2E_TESTS),,$(error There is no *.test.js in internal/e2e))
+	@mkdir -p .cache
+	node --test --test-reporter=spec --test-reporter-destination=stdout \
+		--test-reporter=tap --test-reporter-destination=.cache/e2e.tap $(E2E_TESTS)
+	@! grep -E 'ok .* # (SKIP|TODO)' .cache/e2e.tap || { echo 'The tests above were skipped.' >&2; exit 1; }
+
+# The race detector needs the C compiler.
+debian-packages:
+	.ci/install-debian postgresql pgbouncer chromium fonts-dejavu-core fonts-liberation \
+		apache2-bin libapache2-mod-auth-openidc nginx-light gcc libc6-dev
+
+# The phone app's QR decoder. The licence is copied last, and so marks a complete copy.
+$(DECODER)/LICENSE: $(BROWSER_MODULES)
+	rm -rf $(DECODER)
+	mkdir -p $(DECODER)/reader
+	cp $(ZXING)/dist/es/reader/index.js $(ZXING)/dist/reader/zxing_reader.wasm $(DECODER)/reader/
+	cp $(ZXING)/dist/es/share.js $(ZXING)/LICENSE $(DECODER)/
+
+%/node_modules/.package-lock.json: %/package.json %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund
+
+# Each tool has a module of its own, so that it changes neither the server's dependencies nor another tool's.
+.cache/bin/%: .tools/%/go.mod .tools/%/go.sum
+	go build -C .tools/$* -ldflags='-s -w' -o $(CURDIR)/$@ tool
+	@touch $@
