@@ -1,0 +1,198 @@
+// Package clientrules fills in and checks a client's settings, the same way for admins and for clients that register
+// themselves.
+package clientrules
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"qrp.example/qrp/internal/plaintext"
+	"qrp.example/qrp/storage"
+)
+
+// The grant types.
+const (
+	GrantCode              = "authorization_code"
+	GrantRefresh           = "refresh_token"
+	GrantClientCredentials = "client_credentials"
+	GrantDevice            = "urn:ietf:params:oauth:grant-type:device_code"
+)
+
+// Grants lists every grant type.
+var Grants = []string{GrantCode, GrantRefresh, GrantClientCredentials, GrantDevice}
+
+// Scopes lists the scopes that any client may ask for.
+var Scopes = []string{"openid", "profile", "email", "groups", "phone", "address", "offline_access"}
+
+// ProtocolClaims can't be set as custom claims: sites trust them to come from the protocol or the user's record.
+var ProtocolClaims = []string{
+	"iss", "sub", "aud", "exp", "iat", "nbf", "jti", "azp", "nonce", "auth_time", "amr", "acr", "sid", "at_hash",
+	"c_hash", "s_hash", "cnf", "scope", "client_id", "events", "typ", "act", "may_act", "active", "binding_message",
+	"_claim_names", "_claim_sources", "name", "preferred_username", "email", "email_verified", "groups",
+	"phone_number", "phone_number_verified", "address",
+}
+
+const (
+	maxListLength = 100
+	maxRefresh    = 365 * 24 * time.Hour
+)
+
+var (
+	idPattern    = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@~-]{0,127}$`)
+	scopePattern = regexp.MustCompile(`^[!#-\[\]-~]{1,128}$`) // RFC 6749, section 3.3
+)
+
+// A Fault names the setting that is wrong, by its JSON name.
+type Fault struct {
+	Setting string
+	Problem string
+}
+
+func (f *Fault) Error() string { return f.Setting + " " + f.Problem }
+
+func fault(setting string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return &Fault{setting, err.Error()}
+}
+
+func faultIf(wrong bool, setting, problem string) error {
+	if !wrong {
+		return nil
+	}
+	return &Fault{setting, problem}
+}
+
+// Prepare gives c's empty settings their defaults, and returns the first *Fault.
+func Prepare(c *storage.Client) error {
+	fillDefaults(&c.ClientSettings)
+	return cmp.Or(
+		faultIf(!idPattern.MatchString(c.ID), "client_id",
+			"takes 1 to 128 letters, digits and . _ - @ ~, and begins with a letter or a digit"),
+		faultIf(c.Name == "", "name", "is needed: users see it when they sign in"),
+		fault("name", plaintext.Check(c.Name, 64)),
+		checkEach("grants", c.Grants, checkGrant),
+		checkEach("redirect_uris", c.RedirectURIs, checkRedirectURI),
+		checkEach("post_logout_redirect_uris", c.PostLogoutRedirectURIs, checkRedirectURI),
+		checkEach("allowed_groups", c.AllowedGroups, CheckGroupName),
+		checkEach("extra_scopes", c.ExtraScopes, checkExtraScope),
+		checkEach("allowed_resources", c.AllowedResources, checkResource),
+		checkOptional("resource", c.Resource, checkResource),
+		checkOptional("backchannel_logout_uri", c.BackchannelLogoutURI, checkWebURL),
+		checkOptional("jwks_uri", c.JWKSURI, checkKeysURL),
+		fault("jwks", checkJWKS(c.JWKS)),
+		faultIf(c.JWKS != "" && c.JWKSURI != "", "jwks", "and jwks_uri can't both be set"),
+		faultIf(c.RequirePrivateKeyJWT && c.JWKS+c.JWKSURI == "", "require_private_key_jwt", "needs jwks or jwks_uri"),
+		faultIf(c.Public && c.JWKS+c.JWKSURI != "", "public", "clients can't authenticate, so they have no keys"),
+		faultIf(c.Public && c.Allows(GrantClientCredentials), "public", "clients can't have the client_credentials grant"),
+		faultIf(c.Public && c.Resource != "", "public", "clients can't be resource servers"),
+		faultIf(c.SigningAlgorithm != storage.RS256 && c.SigningAlgorithm != storage.ES256,
+			"signing_algorithm", "is RS256 or ES256"),
+		checkSeconds("access_token_seconds", c.AccessTokenSeconds, storage.MaxSignedTokenLife),
+		checkSeconds("id_token_seconds", c.IDTokenSeconds, storage.MaxSignedTokenLife),
+		checkSeconds("refresh_token_seconds", c.RefreshTokenSeconds, maxRefresh),
+	)
+}
+
+func fillDefaults(c *storage.ClientSettings) {
+	c.Name = strings.TrimSpace(c.Name)
+	if len(c.Grants) == 0 {
+		c.Grants = []string{GrantCode, GrantRefresh}
+	}
+	if i := slices.Index(c.Grants, "device_code"); i >= 0 {
+		c.Grants[i] = GrantDevice
+	}
+	c.SigningAlgorithm = cmp.Or(c.SigningAlgorithm, storage.RS256)
+	c.AccessTokenSeconds = cmp.Or(c.AccessTokenSeconds, 3600)
+	c.IDTokenSeconds = cmp.Or(c.IDTokenSeconds, 3600)
+	c.RefreshTokenSeconds = cmp.Or(c.RefreshTokenSeconds, 30*24*3600)
+	for _, list := range []*[]string{
+		&c.Grants, &c.RedirectURIs, &c.PostLogoutRedirectURIs, &c.AllowedGroups, &c.ExtraScopes, &c.AllowedResources,
+	} {
+		*list = Distinct(*list)
+	}
+}
+
+// Distinct drops repeats and keeps the order. The result is never nil, so that JSON shows it as [].
+func Distinct(list []string) []string {
+	seen := make(map[string]bool, len(list))
+	return slices.DeleteFunc(append([]string{}, list...), func(item string) bool {
+		repeat := seen[item]
+		seen[item] = true
+		return repeat
+	})
+}
+
+func checkEach(setting string, values []string, check func(string) error) error {
+	if len(values) > maxListLength {
+		return &Fault{setting, fmt.Sprintf("has more than %d entries", maxListLength)}
+	}
+	for _, value := range values {
+		if err := check(value); err != nil {
+			return &Fault{setting, fmt.Sprintf("has %.200q, which %v", value, err)}
+		}
+	}
+	return nil
+}
+
+func checkOptional(setting, value string, check func(string) error) error {
+	if value == "" {
+		return nil
+	}
+	return fault(setting, check(value))
+}
+
+func checkSeconds(setting string, seconds int, most time.Duration) error {
+	return faultIf(seconds < 1 || seconds > int(most.Seconds()), setting,
+		fmt.Sprintf("is between 1 and %d", int(most.Seconds())))
+}
+
+func checkGrant(grant string) error {
+	if !slices.Contains(Grants, grant) {
+		return errors.New("is none of authorization_code, refresh_token, client_credentials and device_code")
+	}
+	return nil
+}
+
+func checkExtraScope(scope string) error {
+	if slices.Contains(Scopes, scope) {
+		return errors.New("is a standard scope that every client already has")
+	}
+	if !scopePattern.MatchString(scope) {
+		return errors.New("is not 1 to 128 ASCII characters without spaces, quotes or backslashes")
+	}
+	return nil
+}
+
+// CheckGroupName refuses what can't name a group. The error completes a sentence that begins with the name.
+func CheckGroupName(name string) error {
+	if name == "" || name != strings.TrimSpace(name) {
+		return errors.New("is empty, or begins or ends with a space")
+	}
+	return plaintext.Check(name, 128)
+}
+
+func checkJWKS(text string) error {
+	if text == "" {
+		return nil
+	}
+	var set jose.JSONWebKeySet
+	if len(text) > 32<<10 || json.Unmarshal([]byte(text), &set) != nil || len(set.Keys) == 0 {
+		return errors.New(`is not a key set like {"keys": [...]} of at most 32 KB`)
+	}
+	for _, key := range set.Keys {
+		if !key.IsPublic() {
+			return errors.New("holds a private or symmetric key: give the public keys only")
+		}
+	}
+	return nil
+}

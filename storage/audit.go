@@ -1,0 +1,58 @@
+package storage
+
+import (
+	"context"
+	"time"
+
+	"qrp.example/qrp/internal/plaintext"
+)
+
+// An Event is an entry of the audit log. It never holds a secret.
+type Event struct {
+	// ID and At are set by Audit.
+	ID int64
+	At time.Time
+	// Action is a stable name such as "signin.scan" or "user.add".
+	Action string
+	// Failed marks a refusal.
+	Failed bool
+	// Actor is who did it, where that is not the user: an admin, an API token, the command line or the server.
+	Actor string
+	// UserID, Username, ClientID and Site say whom it concerns, by the names that they had at the time.
+	UserID   string
+	Username string
+	ClientID string
+	Site     string
+	Address  string
+	Browser  string
+	Detail   string
+}
+
+// About returns e with its user set.
+func (e Event) About(u *User) Event {
+	e.UserID, e.Username = u.ID, u.Username
+	return e
+}
+
+// Audit appends to the audit log. Call it inside the Atomically that makes the change.
+func (s *Store) Audit(ctx context.Context, e Event) error {
+	// Refusals quote what strangers sent.
+	return s.write(ctx, `INSERT INTO audit (at, action, failed, actor, user_id, username, client_id, site, address,
+		browser, detail) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`,
+		s.now(), e.Action, e.Failed, e.Actor, e.UserID, e.Username, plaintext.Tame(e.ClientID, 255), e.Site, e.Address,
+		e.Browser, plaintext.Tame(e.Detail, 2200))
+}
+
+const selectEvents = `SELECT id, at, action, failed, actor, user_id, username, client_id, site, address, browser, detail
+	FROM audit `
+
+func readEvent(r row) (e Event, err error) {
+	err = r.scan(&e.ID, &e.At, &e.Action, &e.Failed, &e.Actor, &e.UserID, &e.Username, &e.ClientID, &e.Site, &e.Address,
+		&e.Browser, &e.Detail)
+	return e, err
+}
+
+// History lists the latest events that concern a user, newest first.
+func (s *Store) History(ctx context.Context, userID string, limit int) ([]Event, error) {
+	return list(ctx, s, readEvent, selectEvents+`WHERE user_id = $1 ORDER BY id DESC LIMIT $2`, userID, limit)
+}

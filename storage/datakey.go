@@ -1,0 +1,122 @@
+package storage
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"qrp.example/qrp/internal/seal"
+	"qrp.example/qrp/internal/secret"
+)
+
+const (
+	secretFile      = "secret"
+	minSecretLength = 32
+	dataKeySetting  = "data_key"
+)
+
+// ErrWrongSecret means that the server secret is not the one that the database was made with.
+var ErrWrongSecret = errors.New("the server secret doesn't open this database: " +
+	"set QRP_SECRET to the secret that it was made with, or restore the file \"secret\" in the data folder")
+
+// unlock opens the data key with the server secret. The first start makes the key, and the secret if none is given.
+func (s *Store) unlock(ctx context.Context, options Options) error {
+	wrapped, err := s.Setting(ctx, dataKeySetting)
+	if err != nil {
+		return err
+	}
+	if wrapped == "" {
+		if wrapped, err = s.createDataKey(ctx, options); err != nil {
+			return err
+		}
+	}
+	serverSecret, err := readSecret(options)
+	if errors.Is(err, fs.ErrNotExist) {
+		return ErrWrongSecret
+	} else if err != nil {
+		return err
+	}
+	key, err := unwrapDataKey(serverSecret, wrapped)
+	if err != nil {
+		return err
+	}
+	s.box = seal.New(key)
+	return nil
+}
+
+func (s *Store) createDataKey(ctx context.Context, options Options) (wrapped string, err error) {
+	err = s.Atomically(ctx, func(ctx context.Context) error {
+		s.lock(ctx, dataKeySetting)
+		if wrapped, err = s.Setting(ctx, dataKeySetting); err != nil || wrapped != "" {
+			return err
+		}
+		serverSecret, err := readSecret(options)
+		if errors.Is(err, fs.ErrNotExist) {
+			serverSecret = secret.New()
+			err = writeSecret(filepath.Join(options.Folder, secretFile), serverSecret)
+		}
+		if err != nil {
+			return err
+		}
+		wrapped = wrapDataKey(serverSecret, secret.Bytes(32))
+		return s.SetSetting(ctx, dataKeySetting, wrapped)
+	})
+	return wrapped, err
+}
+
+func wrapDataKey(serverSecret string, key []byte) string {
+	return base64.StdEncoding.EncodeToString(seal.New([]byte(serverSecret)).Seal(dataKeySetting, key))
+}
+
+func unwrapDataKey(serverSecret, wrapped string) ([]byte, error) {
+	sealed, _ := base64.StdEncoding.DecodeString(wrapped) // damage shows when it is opened
+	key, err := seal.New([]byte(serverSecret)).Open(dataKeySetting, sealed)
+	if err != nil {
+		return nil, ErrWrongSecret
+	}
+	return key, nil
+}
+
+func readSecret(options Options) (string, error) {
+	serverSecret := options.Secret
+	if serverSecret == "" {
+		if options.URL != "" {
+			return "", errors.New("PostgreSQL needs a server secret: set QRP_SECRET to the same random text of " +
+				"32 characters or more on every node, such as the output of `openssl rand -hex 32`")
+		}
+		content, err := os.ReadFile(filepath.Join(options.Folder, secretFile))
+		if err != nil {
+			return "", fmt.Errorf("reading the server secret: %w", err)
+		}
+		serverSecret = strings.TrimSpace(string(content))
+	}
+	if len(serverSecret) < minSecretLength {
+		return "", fmt.Errorf("the server secret is too short: QRP_SECRET needs %d characters or more", minSecretLength)
+	}
+	return serverSecret, nil
+}
+
+// writeSecret leaves the whole file or none, and has it on disk before anything is sealed under it.
+func writeSecret(path, serverSecret string) error {
+	file, err := os.CreateTemp(filepath.Dir(path), "secret-*") // mode 0600
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	_, err = file.WriteString(serverSecret + "\n")
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), path); err != nil {
+		return err
+	}
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		_ = errors.Join(folder.Sync(), folder.Close()) // Windows can't sync a folder
+	}
+	return nil
+}

@@ -1,0 +1,71 @@
+package storage
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+)
+
+// A Group is a named set of users. It comes into being with its first member, or by PutGroup.
+type Group struct {
+	Name        string
+	Description string
+	// Claims are custom claims for every member.
+	Claims map[string]json.RawMessage
+}
+
+func readGroup(r row) (*Group, error) {
+	g := new(Group)
+	return g, r.scan(&g.Name, &g.Description, jsonColumn{&g.Claims})
+}
+
+// Group finds a group by its exact name.
+func (s *Store) Group(ctx context.Context, name string) (*Group, error) {
+	return readGroup(s.row(ctx, `SELECT name, description, claims FROM user_groups WHERE name = $1`, name))
+}
+
+// PutGroup adds a group, or replaces its description and claims.
+func (s *Store) PutGroup(ctx context.Context, g *Group) error {
+	claims := "{}"
+	if len(g.Claims) > 0 {
+		var err error
+		if claims, err = toJSON(g.Claims); err != nil {
+			return err
+		}
+	}
+	return s.changing(ctx, func(ctx context.Context) error {
+		return s.write(ctx, `INSERT INTO user_groups (name, description, claims) VALUES ($1, $2, $3)
+			ON CONFLICT (name) DO UPDATE SET description = excluded.description, claims = excluded.claims`,
+			g.Name, g.Description, claims)
+	})
+}
+
+// RemoveGroup deletes a group and its memberships. Clients that name it keep the name, and so stay closed.
+func (s *Store) RemoveGroup(ctx context.Context, name string) error {
+	return s.changing(ctx, func(ctx context.Context) error {
+		return s.execOr(ctx, ErrNotFound, `DELETE FROM user_groups WHERE name = $1`, name)
+	})
+}
+
+// CustomClaims merges the claims of a user's groups, in the order of their names, and then the user's own.
+func (s *Store) CustomClaims(ctx context.Context, u *User) (map[string]json.RawMessage, error) {
+	byGroup, err := cached(ctx, s, cacheKey{kind: "group claims"}, func() (map[string]*Group, error) {
+		groups, err := list(ctx, s, readGroup, `SELECT name, description, claims FROM user_groups WHERE claims <> '{}'`)
+		byName := make(map[string]*Group, len(groups))
+		for _, g := range groups {
+			byName[g.Name] = g
+		}
+		return byName, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	claims := map[string]json.RawMessage{}
+	for _, name := range u.Groups {
+		if g := byGroup[name]; g != nil {
+			maps.Copy(claims, g.Claims)
+		}
+	}
+	maps.Copy(claims, u.Profile.Claims)
+	return claims, nil
+}

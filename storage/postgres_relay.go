@@ -1,0 +1,100 @@
+package storage
+
+import (
+	"context"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+const (
+	notifyPause = 10 * time.Millisecond
+	// maxNotified ids fit in a notification's 8000 bytes.
+	maxNotified   = 200
+	checkInterval = time.Second
+)
+
+// notify tells the other nodes of changes after they commit. A NOTIFY inside the transaction would hold a lock of
+// the whole database through each disk sync; this way a busy node also sends many ids at once.
+func (e *postgresEngine) notify(ctx context.Context) {
+	for {
+		var ids []string
+		select {
+		case <-ctx.Done():
+			return
+		case id := <-e.changed:
+			ids = append(ids, id)
+		}
+		for len(ids) < maxNotified && len(e.changed) > 0 {
+			ids = append(ids, <-e.changed)
+		}
+		// If this fails, checkWatched makes up for it.
+		_, _ = e.exec(ctx, `SELECT set_config('synchronous_commit', 'off', true), pg_notify('qrp_signins', $1)`,
+			[]any{strings.Join(ids, " ")})
+		if len(ids) < maxNotified {
+			pause(ctx, notifyPause)
+		}
+	}
+}
+
+func (e *postgresEngine) listen(ctx context.Context, ws *watchers) {
+	for {
+		err := e.listenOnce(ctx, ws)
+		if ctx.Err() != nil {
+			return
+		}
+		slog.DebugContext(ctx, "not listening to other nodes; checking each second instead", "error", err)
+		pause(ctx, checkInterval)
+	}
+}
+
+// listenOnce has a connection of its own, so that even the smallest pool is free for requests.
+func (e *postgresEngine) listenOnce(ctx context.Context, ws *watchers) error {
+	conn, err := pgx.ConnectConfig(ctx, e.pool.Config().ConnConfig)
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	if _, err := conn.Exec(ctx, `LISTEN qrp_signins`); err != nil {
+		return err
+	}
+	for {
+		notification, err := conn.WaitForNotification(ctx)
+		if err != nil {
+			return err
+		}
+		for id := range strings.FieldsSeq(notification.Payload) {
+			ws.wake(id, unknownVersion)
+		}
+	}
+}
+
+// checkWatched finds the changes whose notification was lost, with one query for all waiting pages.
+func (s *Store) checkWatched(ctx context.Context) {
+	for pause(ctx, checkInterval) {
+		ids := s.watchers.ids()
+		if len(ids) == 0 {
+			continue
+		}
+		// On failure the next round tries again.
+		_ = s.each(ctx, func(r row) error {
+			var id string
+			var version int64
+			err := r.scan(&id, &version)
+			s.watchers.wake(id, version)
+			return err
+		}, `SELECT id, version FROM signins WHERE id = ANY($1)`, ids)
+	}
+}
+
+// pause waits, and reports whether ctx is still live.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,99 @@
+package storage
+
+import (
+	"context"
+	"sync"
+)
+
+// A Watch tells a waiting page that its sign-in may have changed, on this node or another.
+type Watch struct {
+	// C receives at least once after each change. Read the sign-in again to see it.
+	C <-chan struct{}
+
+	wake     chan struct{}
+	id       string
+	version  int64
+	watchers *watchers
+}
+
+type watchers struct {
+	mu   sync.Mutex
+	byID map[string]map[*Watch]struct{}
+}
+
+// WatchSignIn watches a sign-in that the caller knows at version. To miss nothing, read the sign-in after this call.
+// Changes on other nodes are seen only while RelayChanges runs.
+func (s *Store) WatchSignIn(id string, version int64) *Watch {
+	wake := make(chan struct{}, 1)
+	w := &Watch{C: wake, wake: wake, id: id, version: version, watchers: &s.watchers}
+	s.watchers.mu.Lock()
+	defer s.watchers.mu.Unlock()
+	if s.watchers.byID == nil {
+		s.watchers.byID = map[string]map[*Watch]struct{}{}
+	}
+	if s.watchers.byID[id] == nil {
+		s.watchers.byID[id] = map[*Watch]struct{}{}
+	}
+	s.watchers.byID[id][w] = struct{}{}
+	return w
+}
+
+// Stop ends the watch.
+func (w *Watch) Stop() {
+	w.watchers.mu.Lock()
+	defer w.watchers.mu.Unlock()
+	if delete(w.watchers.byID[w.id], w); len(w.watchers.byID[w.id]) == 0 {
+		delete(w.watchers.byID, w.id)
+	}
+}
+
+// wake wakes the watchers of id, but for those that already know the version current.
+func (ws *watchers) wake(id string, current int64) {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	for w := range ws.byID[id] {
+		if w.version != current {
+			select {
+			case w.wake <- struct{}{}:
+			default:
+			}
+		}
+	}
+}
+
+// unknownVersion wakes every watcher.
+const unknownVersion = -1
+
+func (ws *watchers) ids() []string {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	ids := make([]string, 0, len(ws.byID))
+	for id := range ws.byID {
+		ids = append(ids, id)
+	}
+	return ids
+}
+
+func (s *Store) announce(id string) {
+	s.watchers.wake(id, unknownVersion)
+	if e, ok := s.engine.(*postgresEngine); ok {
+		select {
+		case e.changed <- id:
+		default: // the other nodes' checks will find it
+		}
+	}
+}
+
+// RelayChanges carries changes of sign-ins between the nodes of a PostgreSQL store, until ctx ends. On SQLite,
+// which has one node, it returns at once.
+func (s *Store) RelayChanges(ctx context.Context) {
+	e, ok := s.engine.(*postgresEngine)
+	if !ok {
+		return
+	}
+	var relays sync.WaitGroup
+	relays.Go(func() { e.notify(ctx) })
+	relays.Go(func() { e.listen(ctx, &s.watchers) })
+	relays.Go(func() { s.checkWatched(ctx) })
+	relays.Wait()
+}
