@@ -1,0 +1,52 @@
+// Command qrp is an OpenID Connect provider whose sign-in step is a QR code, and the tools to manage it.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+type cli struct {
+	globals
+	adminCommands
+}
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+
+	var c cli
+	parser := kong.Must(&c,
+		kong.Name("qrp"),
+		kong.Description("An OpenID Connect provider whose sign-in step is a QR code. To try it: qrp serve --demo"),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.Bind(&c.globals),
+	)
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		name := "qrp"
+		if parseErr, ok := errors.AsType[*kong.ParseError](err); ok && parseErr.Context.Selected() != nil {
+			name = parseErr.Context.Selected().FullPath()
+		}
+		fmt.Fprintf(os.Stderr, "qrp: %v\nRun \"%s --help\" to see what it takes.\n", err, name)
+		return 2
+	}
+	if err := command.Run(); err != nil {
+		fmt.Fprintf(os.Stderr, "qrp: %v\n", err)
+		return 1
+	}
+	return 0
+}
