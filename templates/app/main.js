@@ -1,0 +1,83 @@
+// Starts the app: takes the link out of the address, checks that this browser can hold keys, and shows the first screen.
+
+import { catchUp } from "./accounts/enrolment.js";
+import { listAccounts } from "./accounts/store.js";
+import { askForLastingStorage, watchInstallOffer } from "./device/platform.js";
+import { keepUpdated } from "./device/updates.js";
+import { Problem } from "./problem.js";
+import { fetchInfo, issuer } from "./protocol/api.js";
+import { parseLink } from "./protocol/link.js";
+import { showHome } from "./screens/home.js";
+import { openLink } from "./screens/open-link.js";
+import { h } from "./ui/dom.js";
+import { showProblem } from "./ui/parts.js";
+import { button, explain, goHome, isShowing, setProductName, show, startNavigation } from "./ui/screen.js";
+import { loadTexts, t } from "./ui/texts.js";
+
+// An invitation is a credential: it must not stay in the address bar or the history.
+const fragment = location.hash.slice(1);
+history.replaceState(null, "", location.pathname + location.search);
+// A link that arrives while the app is open starts it afresh, so that no screen of the old request lingers.
+addEventListener("hashchange", () => location.hash && location.reload());
+
+/** @type {import("./protocol/api.js").Info | undefined} */
+let info;
+
+const atHome = () => isShowing("home", "welcome");
+
+/** Redraws the first screen, unless that would take the focus from a user who is already on their way. */
+function refreshHome() {
+  if (atHome() && !document.activeElement?.matches("a, button")) goHome();
+}
+
+/**
+ * For a failure that no screen of the app can get past.
+ * @param {unknown} error
+ * @param {HTMLElement} remedy
+ */
+function showDeadEnd(error, remedy = button(t("retry"), () => restartAt(location.href))) {
+  const body = [h("p", {}, explain(error)), remedy];
+  show({ name: "dead-end", emblem: ["warning", "bad"], title: t("error.cannot_start"), body });
+}
+
+/** @param {string} address The link that the app was opened with goes along. */
+function restartAt(address) {
+  if (address === location.href && !fragment) location.reload();
+  else location.replace(fragment ? `${address}#${fragment}` : address);
+}
+
+/** Nothing waits for the server, so that the app starts as fast with a bad network as with none. */
+async function hearFromServer() {
+  const known = info;
+  info = await fetchInfo().catch(() => known);
+  if (info && info.issuer !== issuer) {
+    // Keys made at another address would sign for the wrong issuer.
+    const address = `${info.issuer}/app/`;
+    const go = button(t("error.go_there"), () => restartAt(address), "button primary");
+    return showDeadEnd(new Problem("error.wrong_address", { address }), go);
+  }
+  if (info) setProductName(info.name);
+  const showsMore = !known && info && (info.demo || info.registration !== "invite");
+  if ((await catchUp()) || showsMore) refreshHome();
+}
+
+async function start() {
+  if (!isSecureContext) throw new Problem("error.insecure");
+  if (!crypto.subtle || !AbortSignal.timeout) throw new Problem("error.old_browser");
+  if ((await listAccounts()).length > 0) askForLastingStorage();
+
+  startNavigation(() => showHome(info).catch(showDeadEnd));
+  try {
+    await (fragment ? openLink(await parseLink(`${issuer}/app/#${fragment}`, issuer)) : goHome());
+  } catch (error) {
+    showProblem(t("link.unusable"), error);
+  }
+  keepUpdated(atHome);
+  await hearFromServer();
+  document.addEventListener("visibilitychange", () => !document.hidden && atHome() && hearFromServer());
+}
+
+watchInstallOffer(refreshHome);
+const uiLocales = [fragment, location.search].map((part) => new URLSearchParams(part).get("ui_locales"));
+await loadTexts(uiLocales.join(" "));
+await start().catch(showDeadEnd);

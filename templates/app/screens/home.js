@@ -1,0 +1,68 @@
+// The first screen: a welcome when the phone has no keys, and otherwise the way to scan.
+
+import { listAccounts } from "../accounts/store.js";
+import { canInstall, inIosBrowser, install, storageLasts } from "../device/platform.js";
+import { applyUpdate } from "../device/updates.js";
+import { h, icon, notice, paragraph } from "../ui/dom.js";
+import { menu } from "../ui/parts.js";
+import { button, goHome, show } from "../ui/screen.js";
+import { t } from "../ui/texts.js";
+import { openAccount } from "./account.js";
+import { demoOffer } from "./join.js";
+import { joiningMenu, openLink, scanForLink } from "./open-link.js";
+import { showPaste } from "./scanner.js";
+
+/** @import { Info } from "../protocol/api.js" */
+
+const pasteButton = (classes = "button") => button(t("paste.title"), () => showPaste(openLink), classes);
+
+function installButton() {
+  return canInstall() && button(t("install.button"), () => install().then(goHome));
+}
+
+/** @param {Info | undefined} info What the server last said of itself. */
+export async function showHome(info) {
+  const accounts = await listAccounts();
+  if (accounts.length === 0) showWelcome(info);
+  else await showAccounts(accounts, info);
+  applyUpdate();
+}
+
+/** @param {Info | undefined} info */
+function showWelcome(info) {
+  const body = [
+    paragraph(t("welcome.text")),
+    inIosBrowser() && notice(`${t("install.why")} ${t("install.step_add")}`, "warn"),
+    joiningMenu(info),
+    pasteButton(),
+    installButton(),
+  ];
+  show({ name: "welcome", emblem: ["phone", ""], title: t("welcome.title"), body });
+}
+
+/**
+ * @param {import("../accounts/store.js").Account[]} accounts
+ * @param {Info | undefined} info
+ */
+async function showAccounts(accounts, info) {
+  const addAccount = () =>
+    show({ name: "add-account", title: t("home.add"), back: goHome, body: [joiningMenu(info), pasteButton()] });
+  /** @type {import("../ui/parts.js").MenuItem[]} */
+  const rows = accounts.map((account) => ({
+    icon: "person",
+    label: account.username,
+    detail: t(account.status === "pending" ? "register.pending" : "home.manage"),
+    action: () => openAccount(account.id),
+  }));
+  const mayBeCleared = !(await storageLasts());
+  const body = [
+    button([icon("scan"), t("scan.title")], scanForLink, "button primary hero"),
+    pasteButton(),
+    info?.demo && demoOffer(),
+    h("h2", {}, t("home.accounts")),
+    menu([...rows, { icon: "plus", label: t("home.add"), action: addAccount }]),
+    mayBeCleared && h("p", { class: "muted small" }, t(inIosBrowser() ? "home.safari_clears" : "home.may_be_cleared")),
+    installButton(),
+  ];
+  show({ name: "home", title: t("home.title"), body });
+}

@@ -1,0 +1,71 @@
+// The ways to get a link into the app: the camera, a photo, or the clipboard.
+
+import { watchCamera } from "../device/camera.js";
+import { readPhoto } from "../device/decoder.js";
+import { issuer } from "../protocol/api.js";
+import { parseLink } from "../protocol/link.js";
+import { field, h, paragraph } from "../ui/dom.js";
+import { button, form, goHome, perform, report, show } from "../ui/screen.js";
+import { t } from "../ui/texts.js";
+
+/** @typedef {(link: import("../protocol/link.js").Link) => unknown} OnLink */
+
+/**
+ * A picture may hold other codes beside ours.
+ * @param {string[]} texts
+ */
+function linkAmong(texts) {
+  return parseLink(texts.find((text) => text.startsWith(`${issuer}/`)) ?? texts[0], issuer);
+}
+
+/** @param {OnLink} onLink */
+export function showScanner(onLink) {
+  const video = h("video", { playsinline: true, "aria-hidden": "true" });
+  video.muted = true;
+  const viewfinder = h("div", { class: "viewfinder" }, video);
+  const hint = paragraph(t("scan.hint"));
+  const retry = button(t("scan.retry"), () => restart());
+  retry.hidden = true;
+  /** @param {boolean} failed */
+  const setFailed = (failed) => {
+    viewfinder.hidden = failed;
+    hint.hidden = failed;
+    retry.hidden = !failed;
+  };
+
+  const picker = h("input", { type: "file", accept: "image/*", hidden: true });
+  picker.onchange = () => {
+    const photo = picker.files?.[0];
+    if (photo) perform(async () => onLink(await linkAmong(await readPhoto(photo))));
+    picker.value = "";
+  };
+  const otherWays = h(
+    "div",
+    { class: "pair" },
+    button(t("scan.photo"), () => picker.click()),
+    button(t("paste.title"), () => showPaste(onLink)),
+  );
+
+  const body = [viewfinder, hint, retry, otherWays, picker];
+  const signal = show({ name: "scanner", title: t("scan.title"), back: goHome, body });
+  const restart = watchCamera({
+    video,
+    signal,
+    onStart: () => setFailed(false),
+    // A foreign code is reported, and the camera keeps looking.
+    onCodes: (texts) =>
+      linkAmong(texts).then((link) => (signal.aborted ? undefined : perform(() => onLink(link))), report),
+    onProblem(problem) {
+      setFailed(true);
+      report(problem);
+    },
+  });
+}
+
+/** @param {OnLink} onLink */
+export function showPaste(onLink) {
+  const input = h("input", { type: "url", autocomplete: "off", autocapitalize: "none", "data-focus": true });
+  const open = async () => onLink(await parseLink(input.value, issuer));
+  const body = [form([field(t("paste.label"), input, t("paste.hint"))], t("continue"), open)];
+  show({ name: "paste", title: t("paste.title"), back: goHome, body });
+}

@@ -1,0 +1,70 @@
+// The service worker lets the app start with no network. The server puts `self.release` before this script: a version,
+// and the hash of each file. A release is cached whole or not at all, and the keys, in IndexedDB, are never touched.
+
+const worker = /** @type {ServiceWorkerGlobalScope & { release: Release }} */ (/** @type {unknown} */ (self));
+/** @typedef {{ version: string, files: Record<string, string> }} Release */
+
+const { scope } = worker.registration;
+const cachePrefix = `qrp ${scope} `;
+const cacheName = cachePrefix + worker.release.version;
+const hashes = new Map(Object.entries(worker.release.files).map(([path, hash]) => [new URL(path, scope).href, hash]));
+const theme = new URL("../brand/theme.css", scope).href;
+
+worker.addEventListener("install", (event) => event.waitUntil(cacheRelease()));
+
+async function cacheRelease() {
+  const cache = await caches.open(cacheName);
+  await cache.addAll([...hashes].map(([url, integrity]) => new Request(url, { integrity, cache: "no-cache" })));
+  await refreshTheme();
+}
+
+worker.addEventListener("activate", (event) => event.waitUntil(dropOtherReleases()));
+
+async function dropOtherReleases() {
+  const others = (await caches.keys()).filter((name) => name.startsWith(cachePrefix) && name !== cacheName);
+  await Promise.all(others.map((name) => caches.delete(name)));
+  await worker.clients.claim();
+}
+
+// A window asks for the new release when it is idle. Another window may be busy, so then the release waits.
+worker.addEventListener("message", (event) => event.waitUntil(takeOverIfAlone()));
+
+async function takeOverIfAlone() {
+  const windows = await worker.clients.matchAll({ type: "window", includeUncontrolled: true });
+  if (windows.filter(({ url }) => url.startsWith(scope)).length <= 1) await worker.skipWaiting();
+}
+
+worker.addEventListener("fetch", (event) => {
+  if (event.request.method !== "GET") return;
+  const { origin, pathname } = new URL(event.request.url);
+  const url = (origin + pathname).replace(/index\.html$/, "");
+  if (hashes.has(url)) {
+    event.respondWith(cached(url).then((response) => response ?? refill(event, url)));
+  } else if (url === theme) {
+    // The admin's colour is no part of a release, and a bad network must not hold up the first screen for it.
+    event.respondWith(cached(url).then((response) => response ?? new Response("", { status: 204 })));
+    event.waitUntil(refreshTheme());
+  }
+});
+
+/** @param {string} url */
+const cached = (url) => caches.match(url, { cacheName, ignoreVary: true }).catch(() => undefined);
+
+/**
+ * The browser has cleared the cache, which it does as a whole. So the whole page comes from the network this time.
+ * @param {FetchEvent} event
+ * @param {string} url
+ */
+function refill(event, url) {
+  if (url === scope) event.waitUntil(cacheRelease().catch(() => {}));
+  return fetch(event.request);
+}
+
+async function refreshTheme() {
+  try {
+    const cache = await caches.open(cacheName);
+    await cache.add(new Request(theme, { cache: "no-cache", signal: AbortSignal.timeout(5000) }));
+  } catch {
+    // The colour that is cached, or the default one, will do.
+  }
+}
