@@ -1,3 +1,71 @@
 package main
 
-type adminCommands struct{}
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	osuser "os/user"
+	"strings"
+
+	"qrp.example/qrp/internal/plaintext"
+	"qrp.example/qrp/provider/admin"
+)
+
+type adminCommands struct {
+	User   userCommands   `cmd:"" help:"Add, invite and manage users."`
+	Client clientCommands `cmd:"" help:"Register and manage the sites that users sign in to."`
+}
+
+// withAdmin runs an admin operation on a database that exists, so that a mistyped data folder doesn't pass for an
+// installation with nothing in it.
+func (g *globals) withAdmin(ctx context.Context, operate func(*admin.Service) error) error {
+	if g.storeOptions().WouldCreate() {
+		if entries, err := os.ReadDir(g.Data); err != nil || len(entries) > 0 {
+			return fmt.Errorf("there is no database in %s\nSet QRP_DATA or QRP_DATABASE as for \"qrp serve\"", g.Data)
+		}
+	}
+	return g.withAdminCreating(ctx, operate)
+}
+
+// withAdminCreating is withAdmin for a command that may be the first of an installation.
+func (g *globals) withAdminCreating(ctx context.Context, operate func(*admin.Service) error) error {
+	isNew := g.storeOptions().WouldCreate()
+	store, err := g.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	defer store.Close()
+	if isNew {
+		fmt.Fprintf(os.Stderr, "qrp: started a new database in %s\n", g.Data)
+	}
+	issuer, err := g.linkIssuer(ctx, store)
+	if err != nil {
+		return err
+	}
+	return explainRefusal(operate(admin.New(admin.Options{Store: store, Issuer: issuer})))
+}
+
+// explainRefusal adds a file's faults to a refusal, and the way past the guard of the last admin.
+func explainRefusal(err error) error {
+	refusal, ok := errors.AsType[*admin.Error](err)
+	if !ok {
+		return err
+	}
+	lines := []string{tame(err.Error())}
+	for _, fault := range refusal.Lines {
+		lines = append(lines, fmt.Sprintf("  line %d: %s", fault.Line, tame(fault.Message)))
+	}
+	if refusal.Kind == admin.LastAdmin {
+		lines = append(lines, "To do it all the same, add --force.")
+	}
+	return errors.New(strings.Join(lines, "\n"))
+}
+
+// operator is whoever runs the command, by their account on this machine.
+func operator() admin.Actor {
+	if account, err := osuser.Current(); err == nil && account.Username != "" {
+		return admin.Actor{Name: "cli:" + plaintext.Tame(account.Username, 64)}
+	}
+	return admin.Actor{Name: "cli"}
+}

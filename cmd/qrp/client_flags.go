@@ -1,0 +1,91 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"qrp.example/qrp/provider/admin"
+)
+
+// clientFlags has a flag for each field of storage.ClientSettings, under the same JSON name.
+type clientFlags struct {
+	Name                  *string  `json:"name,omitzero" placeholder:"TEXT" help:"The name that users see when they sign in."`
+	RedirectURI           []string `json:"redirect_uris,omitzero" sep:"none" placeholder:"URI" help:"Where a sign-in may return to. Repeatable."`
+	Public                *bool    `json:"public,omitzero" negatable:"" help:"The client has no secret and must use PKCE: an app in a browser, on a phone or in a terminal."`
+	Grant                 []string `json:"grants,omitzero" sep:"none" placeholder:"GRANT" help:"authorization_code, refresh_token, client_credentials or device_code. Repeatable. The first two unless set."`
+	AllowGroup            []string `json:"allowed_groups,omitzero" sep:"none" placeholder:"NAME" help:"Let in only the members of these groups. Repeatable."`
+	PostLogoutRedirectURI []string `json:"post_logout_redirect_uris,omitzero" sep:"none" placeholder:"URI" help:"Where a logout may return to. Repeatable."`
+	BackchannelLogoutURI  *string  `json:"backchannel_logout_uri,omitzero" placeholder:"URL" help:"Where QRP tells the site that a session has ended."`
+	Disabled              *bool    `json:"disabled,omitzero" negatable:"" help:"Refuse the client, and end its tokens."`
+
+	RequireConsent     *bool `json:"require_consent,omitzero" group:"Sign-in policy:" negatable:"" help:"Ask users before sharing their details."`
+	RefusePincode      *bool `json:"refuse_pincode,omitzero" group:"Sign-in policy:" negatable:"" help:"Take only a scan by a phone that is online."`
+	RequireSameNetwork *bool `json:"require_same_network,omitzero" group:"Sign-in policy:" negatable:"" help:"The phone must be on the browser's network. This refuses pincodes too."`
+	RequireFreshScan   *bool `json:"require_fresh_scan,omitzero" group:"Sign-in policy:" negatable:"" help:"Ask for the phone every time, with no single sign-on."`
+
+	RequirePKCE          *bool   `json:"require_pkce,omitzero" group:"Protocol:" negatable:"" help:"Require PKCE of a client that has a secret too."`
+	RequirePAR           *bool   `json:"require_par,omitzero" group:"Protocol:" negatable:"" help:"Require pushed authorization requests."`
+	RequireDPoP          *bool   `json:"require_dpop,omitzero" group:"Protocol:" name:"require-dpop" negatable:"" help:"Require tokens bound to a key by DPoP."`
+	RequirePrivateKeyJWT *bool   `json:"require_private_key_jwt,omitzero" group:"Protocol:" negatable:"" help:"Require private_key_jwt in place of a secret."`
+	JWKS                 *string `json:"jwks,omitzero" group:"Protocol:" placeholder:"JSON|FILE" help:"The client's public keys, as a key set or the file that holds one."`
+	JWKSURI              *string `json:"jwks_uri,omitzero" group:"Protocol:" name:"jwks-uri" placeholder:"URL" help:"Where to fetch the client's public keys."`
+
+	SigningAlgorithm    *string  `json:"signing_algorithm,omitzero" group:"Tokens:" placeholder:"NAME" help:"RS256 unless set, or ES256."`
+	JWTAccessTokens     *bool    `json:"jwt_access_tokens,omitzero" group:"Tokens:" negatable:"" help:"Issue access tokens as JWTs (RFC 9068)."`
+	MinimalIDToken      *bool    `json:"minimal_id_token,omitzero" group:"Tokens:" negatable:"" help:"Leave the user's details out of the ID token, for userinfo to give."`
+	RepeatNonce         *bool    `json:"repeat_nonce,omitzero" group:"Tokens:" negatable:"" help:"Put the nonce in refreshed ID tokens too."`
+	PairwiseSubjects    *bool    `json:"pairwise_subjects,omitzero" group:"Tokens:" negatable:"" help:"Give this client its own id for each user. Changing this makes every user new to the site."`
+	AccessTokenSeconds  *int     `json:"access_token_seconds,omitzero" group:"Tokens:" placeholder:"N" help:"The life of an access token: 3600 unless set."`
+	IDTokenSeconds      *int     `json:"id_token_seconds,omitzero" group:"Tokens:" placeholder:"N" help:"The life of an ID token: 3600 unless set."`
+	RefreshTokenSeconds *int     `json:"refresh_token_seconds,omitzero" group:"Tokens:" placeholder:"N" help:"The life of a refresh token: 30 days unless set."`
+	ExtraScope          []string `json:"extra_scopes,omitzero" group:"Tokens:" sep:"none" placeholder:"SCOPE" help:"A scope of your own that the client may ask for. Repeatable."`
+	AllowResource       []string `json:"allowed_resources,omitzero" group:"Tokens:" sep:"none" placeholder:"URI" help:"A resource that the client may ask tokens for. Repeatable."`
+	Resource            *string  `json:"resource,omitzero" group:"Tokens:" placeholder:"URI" help:"Make the client the server of this resource."`
+}
+
+// settings returns the settings that were given.
+func (f clientFlags) settings() (admin.Patch, error) {
+	for _, list := range []*[]string{
+		&f.RedirectURI, &f.Grant, &f.AllowGroup, &f.PostLogoutRedirectURI, &f.ExtraScope, &f.AllowResource,
+	} {
+		*list = given(*list)
+	}
+	if f.JWKS != nil && *f.JWKS != "" && !strings.HasPrefix(strings.TrimSpace(*f.JWKS), "{") {
+		content, err := os.ReadFile(*f.JWKS)
+		if err != nil {
+			return nil, fmt.Errorf("--jwks is neither a key set nor a file: %w", err)
+		}
+		f.JWKS = new(strings.TrimSpace(string(content)))
+	}
+	return admin.PatchOf(f), nil
+}
+
+type secretFlags struct {
+	Secret     *string `xor:"secret" placeholder:"TEXT" help:"A secret of your choice, in place of a generated one."`
+	SecretFile string  `xor:"secret" placeholder:"FILE" help:"Read that secret from a file, where other users can't see it as they can a flag."`
+}
+
+// chosen returns the secret that was given, or "".
+func (f secretFlags) chosen() (secret string, err error) {
+	switch {
+	case f.Secret != nil:
+		secret = *f.Secret
+	case f.SecretFile != "":
+		content, err := os.ReadFile(f.SecretFile)
+		if err != nil {
+			return "", err
+		}
+		secret = strings.TrimSpace(string(content))
+	default:
+		return "", nil
+	}
+	if secret == "" {
+		return "", errors.New("the secret is empty; leave the flag out to have one generated")
+	}
+	if len(secret) < 16 {
+		fmt.Fprintln(os.Stderr, "qrp: a secret of under 16 characters is easy to guess; a generated one is safer")
+	}
+	return secret, nil
+}

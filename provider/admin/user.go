@@ -1,0 +1,208 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"qrp.example/qrp/internal/username"
+	"qrp.example/qrp/storage"
+)
+
+// A User is an account as admins see it.
+type User struct {
+	ID            string            `json:"id"`
+	Username      string            `json:"username"`
+	Name          string            `json:"name"`
+	Email         string            `json:"email"`
+	EmailVerified bool              `json:"email_verified"`
+	Admin         bool              `json:"admin"`
+	Status        string            `json:"status"`
+	Groups        []string          `json:"groups"`
+	PhoneNumber   string            `json:"phone_number"`
+	Address       map[string]string `json:"address"`
+	Claims        Claims            `json:"claims"`
+	CreatedAt     time.Time         `json:"created_at"`
+}
+
+func userOf(u *storage.User) User {
+	return User{
+		ID: u.ID, Username: u.Username, Name: u.Name, Email: u.Email, EmailVerified: u.EmailVerified, Admin: u.Admin,
+		Status: u.Status, Groups: append([]string{}, u.Groups...), PhoneNumber: u.Profile.PhoneNumber,
+		Address: orEmpty(u.Profile.Address), Claims: orEmpty(u.Profile.Claims), CreatedAt: u.CreatedAt,
+	}
+}
+
+// UserByName finds a user by username, ignoring case and outer spaces. Every other operation takes the id.
+func (s *Service) UserByName(ctx context.Context, name string) (User, error) {
+	u, err := s.store.UserByName(ctx, name)
+	if err != nil {
+		return User{}, missing(err, "user", name)
+	}
+	return userOf(u), nil
+}
+
+// AddUser adds an active user, with an invitation that lasts for life, or seven days if that is zero.
+func (s *Service) AddUser(ctx context.Context, actor Actor, fields UserChange, life time.Duration) (
+	invitation Invitation, err error,
+) {
+	u := &storage.User{Status: storage.UserActive}
+	if err := fields.applyTo(u); err != nil {
+		return Invitation{}, err
+	}
+	if u.Status != storage.UserActive {
+		return Invitation{}, invalid("status", "is active for a new user")
+	}
+	err = s.store.Atomically(ctx, func(ctx context.Context) error {
+		if err := s.store.AddUser(ctx, u); err != nil {
+			return err
+		}
+		if invitation, err = s.invite(ctx, u, life); err != nil {
+			return err
+		}
+		return s.audit(ctx, actor, storage.Event{Action: "user.add", Detail: describeNewUser(u)}.About(u))
+	})
+	return invitation, s.explainUserError(ctx, err, u)
+}
+
+func describeNewUser(u *storage.User) string {
+	var facts []string
+	if u.Admin {
+		facts = append(facts, "admin")
+	}
+	if len(u.Groups) > 0 {
+		facts = append(facts, "groups: "+strings.Join(u.Groups, ", "))
+	}
+	return strings.Join(facts, "; ")
+}
+
+// ChangeUser edits, approves, disables or enables a user. Disabling ends their sessions, tokens and invitations.
+func (s *Service) ChangeUser(ctx context.Context, actor Actor, id string, change UserChange) (User, error) {
+	var before User
+	after := &storage.User{ID: id}
+	err := s.store.Atomically(ctx, func(ctx context.Context) error {
+		err := s.store.ChangeUser(ctx, id, func(u *storage.User) error {
+			before, after = userOf(u), u
+			return change.applyTo(u)
+		})
+		if err != nil {
+			return err
+		}
+		// The log is kept and exported, so it names personal details without their values.
+		changes := differences(before, userOf(after), "phone_number", "address", "claims")
+		if len(changes) == 0 {
+			return nil
+		}
+		event := storage.Event{Action: changeAction(before.Status, after.Status), Detail: strings.Join(changes, "; ")}
+		return s.audit(ctx, actor, event.About(after))
+	})
+	return userOf(after), s.explainUserError(ctx, err, after)
+}
+
+func changeAction(statusBefore, status string) string {
+	switch {
+	case status == statusBefore:
+		return "user.change"
+	case status == storage.UserDisabled:
+		return "user.disable"
+	case statusBefore == storage.UserPending:
+		return "user.approve"
+	default:
+		return "user.enable"
+	}
+}
+
+// RemoveUser deletes a user, with their phones, sessions and tokens.
+func (s *Service) RemoveUser(ctx context.Context, actor Actor, id string) error {
+	return s.forUser(ctx, actor, id, "user.remove", func(ctx context.Context, _ *storage.User) (string, error) {
+		return "", s.store.RemoveUser(ctx, id)
+	})
+}
+
+// forUser runs one audited step on a user. The step returns the entry's detail.
+func (s *Service) forUser(ctx context.Context, actor Actor, id, action string,
+	step func(context.Context, *storage.User) (string, error),
+) error {
+	u := &storage.User{ID: id}
+	err := s.store.Atomically(ctx, func(ctx context.Context) error {
+		found, err := s.store.User(ctx, id)
+		if err != nil {
+			return err
+		}
+		u = found
+		detail, err := step(ctx, u)
+		if err != nil {
+			return err
+		}
+		return s.audit(ctx, actor, storage.Event{Action: action, Detail: detail}.About(u))
+	})
+	return s.explainUserError(ctx, err, u)
+}
+
+func (s *Service) explainUserError(ctx context.Context, err error, u *storage.User) error {
+	switch {
+	case errors.Is(err, storage.ErrLastAdmin):
+		return refuse(LastAdmin, "%q is the last admin; make someone else an admin first", u.Username)
+	case errors.Is(err, storage.ErrExists):
+		holder := u.Username
+		if other, err := s.store.UserResembling(ctx, u.Username); err == nil && other.ID != u.ID {
+			holder = other.Username
+		}
+		return &Error{Kind: Conflict, Field: "username", Message: describeClash(u.Username, holder)}
+	}
+	return missing(err, "user with the id", u.ID)
+}
+
+func describeClash(name, holder string) string {
+	if username.Key(name) == username.Key(holder) {
+		return fmt.Sprintf("username %q is taken", name)
+	}
+	return fmt.Sprintf("username %q looks too much like %q", name, holder)
+}
+
+// A UserPage is one page of a list of users, in the order of their usernames.
+type UserPage struct {
+	Users []ListedUser `json:"users"`
+	// Next is the filter's After for the next page, or "" on the last.
+	Next string `json:"next"`
+}
+
+// A ListedUser is a user in a list.
+type ListedUser struct {
+	User
+	PhoneCount int `json:"phone_count"`
+}
+
+// MaxPageSize is the most entries that a page of users or events holds.
+const MaxPageSize = 1000
+
+func checkPageSize(limit int) error {
+	if limit < 1 || limit > MaxPageSize {
+		return invalid("limit", "is between 1 and %d", MaxPageSize)
+	}
+	return nil
+}
+
+// Users returns up to limit of the users that pass a filter.
+func (s *Service) Users(ctx context.Context, filter storage.UserFilter, limit int) (UserPage, error) {
+	switch filter.Status {
+	case "", storage.UserActive, storage.UserPending, storage.UserDisabled:
+	default:
+		return UserPage{}, invalid("status", "is active, pending or disabled")
+	}
+	if err := checkPageSize(limit); err != nil {
+		return UserPage{}, err
+	}
+	found, err := s.store.SearchUsers(ctx, filter, limit+1)
+	if err != nil {
+		return UserPage{}, err
+	}
+	var page UserPage
+	if len(found) > limit {
+		found, page.Next = found[:limit], found[limit-1].Username
+	}
+	page.Users = mapped(found, func(u storage.FoundUser) ListedUser { return ListedUser{userOf(u.User), u.Phones} })
+	return page, nil
+}

@@ -1,0 +1,53 @@
+package storage
+
+import (
+	"context"
+	"time"
+
+	"qrp.example/qrp/internal/username"
+)
+
+// A UserFilter picks users. Its zero value picks all.
+type UserFilter struct {
+	// Text is part of a username, a name or an email address, in any case.
+	Text string
+	// Username is a whole username, in any case.
+	Username string
+	Group    string
+	Status   string
+	Admins   bool
+	// After is the username at which the page before ended.
+	After string
+}
+
+// A FoundUser is a user in a list.
+type FoundUser struct {
+	*User
+	Phones int
+}
+
+// SearchUsers lists up to limit users in the order of their usernames.
+func (s *Store) SearchUsers(ctx context.Context, by UserFilter, limit int) ([]FoundUser, error) {
+	var f filter
+	f.when(by.Text != "", `search_text LIKE ? ESCAPE '\'`, containing(username.Key(by.Text)))
+	f.when(by.Username != "", `username_key = ?`, username.Key(by.Username))
+	f.when(by.Group != "", `id IN (SELECT user_id FROM memberships WHERE group_name = ?)`, by.Group)
+	f.when(by.Status != "", `status = ?`, by.Status)
+	f.when(by.Admins, `admin`, nil)
+	f.when(by.After != "", `username_key > ?`, username.Key(by.After))
+	// The page is cut first, so that groups and phones are looked up for its users alone.
+	sql := `SELECT (SELECT count(*) FROM phones WHERE user_id = u.id), ` + userColumns + `
+		FROM (SELECT * FROM users` + f.where() + ` ORDER BY username_key LIMIT ` + f.arg(limit) + `) u
+		ORDER BY username_key`
+	return list(ctx, s, func(r row) (FoundUser, error) {
+		found := FoundUser{User: new(User)}
+		err := r.scan(append([]any{&found.Phones}, found.columns()...)...)
+		return found, err
+	}, sql, f.args...)
+}
+
+// InvitedUntil is when a user's last open invitation expires, or zero if there is none.
+func (s *Store) InvitedUntil(ctx context.Context, userID string) (time.Time, error) {
+	return single[time.Time](s.row(ctx,
+		`SELECT coalesce(max(expires_at), 0) FROM invitations WHERE user_id = $1 AND expires_at > $2`, userID, s.now()))
+}
