@@ -16,6 +16,8 @@ type UserFilter struct {
 	Group    string
 	Status   string
 	Admins   bool
+	// Locked picks those with a locked phone.
+	Locked bool
 	// After is the username at which the page before ended.
 	After string
 }
@@ -34,6 +36,7 @@ func (s *Store) SearchUsers(ctx context.Context, by UserFilter, limit int) ([]Fo
 	f.when(by.Group != "", `id IN (SELECT user_id FROM memberships WHERE group_name = ?)`, by.Group)
 	f.when(by.Status != "", `status = ?`, by.Status)
 	f.when(by.Admins, `admin`, nil)
+	f.when(by.Locked, `id IN (SELECT user_id FROM phones WHERE wrong_secrets >= ?)`, MaxWrongSecrets)
 	f.when(by.After != "", `username_key > ?`, username.Key(by.After))
 	// The page is cut first, so that groups and phones are looked up for its users alone.
 	sql := `SELECT (SELECT count(*) FROM phones WHERE user_id = u.id), ` + userColumns + `

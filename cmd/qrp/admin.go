@@ -13,8 +13,18 @@ import (
 )
 
 type adminCommands struct {
-	User   userCommands   `cmd:"" help:"Add, invite and manage users."`
-	Client clientCommands `cmd:"" help:"Register and manage the sites that users sign in to."`
+	User          userCommands         `cmd:"" help:"Add, invite and manage users."`
+	Client        clientCommands       `cmd:"" help:"Register and manage the sites that users sign in to."`
+	Group         groupCommands        `cmd:"" help:"Manage groups and their claims."`
+	Apply         applyCommand         `cmd:"" help:"Make clients and groups match a YAML file."`
+	Token         tokenCommands        `cmd:"" help:"Manage tokens for the admin API and for client registration."`
+	Audit         auditCommands        `cmd:"" help:"Read and export the audit log."`
+	Key           keyCommands          `cmd:"" help:"List and rotate the signing keys."`
+	Brand         brandCommands        `cmd:"" help:"Set the name, logo and colour that users see."`
+	Status        statusCommand        `cmd:"" help:"Count users, clients, sign-ins and failures."`
+	ClearPincodes clearPincodesCommand `cmd:"" help:"Restore the server's budget of wrong six-digit codes."`
+	Completion    completionCommand    `cmd:"" help:"Print the script that completes qrp commands in your shell."`
+	Complete      completeCommand      `cmd:"" hidden:"" passthrough:""`
 }
 
 // withAdmin runs an admin operation on a database that exists, so that a mistyped data folder doesn't pass for an

@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 
+	"qrp.example/qrp/internal/textfile"
 	"qrp.example/qrp/provider/admin"
 )
 
@@ -53,11 +54,11 @@ func (f clientFlags) settings() (admin.Patch, error) {
 		*list = given(*list)
 	}
 	if f.JWKS != nil && *f.JWKS != "" && !strings.HasPrefix(strings.TrimSpace(*f.JWKS), "{") {
-		content, err := os.ReadFile(*f.JWKS)
+		content, err := textfile.ReadValue(*f.JWKS)
 		if err != nil {
 			return nil, fmt.Errorf("--jwks is neither a key set nor a file: %w", err)
 		}
-		f.JWKS = new(strings.TrimSpace(string(content)))
+		f.JWKS = &content
 	}
 	return admin.PatchOf(f), nil
 }
@@ -73,11 +74,9 @@ func (f secretFlags) chosen() (secret string, err error) {
 	case f.Secret != nil:
 		secret = *f.Secret
 	case f.SecretFile != "":
-		content, err := os.ReadFile(f.SecretFile)
-		if err != nil {
+		if secret, err = textfile.ReadValue(f.SecretFile); err != nil {
 			return "", err
 		}
-		secret = strings.TrimSpace(string(content))
 	default:
 		return "", nil
 	}

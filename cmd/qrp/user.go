@@ -15,6 +15,7 @@ import (
 
 type userCommands struct {
 	Add           userAdd           `cmd:"" help:"Add a user, and print the invitation."`
+	Import        userImport        `cmd:"" help:"Add the users of a CSV file, and print their invitations."`
 	List          userList          `cmd:"" help:"List users."`
 	Show          userShow          `cmd:"" help:"Show a user, with phones and sessions."`
 	Set           userSet           `cmd:"" help:"Change a user."`
@@ -190,12 +191,13 @@ type userList struct {
 	Group  string `placeholder:"NAME" help:"Only the members of a group."`
 	Status string `enum:",active,pending,disabled" default:"" placeholder:"STATUS" help:"Only active, pending or disabled users."`
 	Admin  bool   `help:"Only admins."`
+	Locked bool   `help:"Only those with a locked phone."`
 }
 
 func (c *userList) Run(ctx context.Context, g *globals) error {
 	return g.withAdmin(ctx, func(service *admin.Service) error {
 		users := []admin.ListedUser{}
-		filter := storage.UserFilter{Text: c.Search, Group: c.Group, Status: c.Status, Admins: c.Admin}
+		filter := storage.UserFilter{Text: c.Search, Group: c.Group, Status: c.Status, Admins: c.Admin, Locked: c.Locked}
 		for more := true; more; more = filter.After != "" {
 			page, err := service.Users(ctx, filter, admin.MaxPageSize)
 			if err != nil {

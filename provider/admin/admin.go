@@ -40,9 +40,13 @@ type Actor struct {
 	Browser string
 }
 
+func (a Actor) doing(e storage.Event) storage.Event {
+	e.Actor, e.Address, e.Browser = a.Name, a.Address, a.Browser
+	return e
+}
+
 func (s *Service) audit(ctx context.Context, actor Actor, e storage.Event) error {
-	e.Actor, e.Address, e.Browser = actor.Name, actor.Address, actor.Browser
-	return s.store.Audit(ctx, e)
+	return s.store.Audit(ctx, actor.doing(e))
 }
 
 // A Kind says why an operation was refused. Its values are the API's error codes.

@@ -32,18 +32,11 @@ func PatchOf(value any) Patch {
 // or in another case, and never writes into a slice or a map that the struct already holds.
 func (p Patch) Apply(into any) error {
 	target := reflect.ValueOf(into).Elem()
-	fields := map[string][]int{}
-	for _, field := range reflect.VisibleFields(target.Type()) {
-		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" && name != "-" {
-			fields[name] = field.Index
-		}
-	}
 	for _, name := range slices.Sorted(maps.Keys(p)) {
-		index, known := fields[name]
-		if !known {
-			return invalid(plaintext.Tame(name, 64), "is not a known field%s", suggest(name, slices.Collect(maps.Keys(fields))))
+		field, err := fieldNamed(target, name)
+		if err != nil {
+			return err
 		}
-		field := target.FieldByIndex(index)
 		field.SetZero()
 		if err := json.Unmarshal(p[name], field.Addr().Interface()); err != nil {
 			if _, wrongType := errors.AsType[*json.UnmarshalTypeError](err); !wrongType {
@@ -53,6 +46,24 @@ func (p Patch) Apply(into any) error {
 		}
 	}
 	return nil
+}
+
+// fieldNamed finds a struct's field by its JSON name.
+func fieldNamed(target reflect.Value, name string) (reflect.Value, error) {
+	var known []string
+	for _, field := range reflect.VisibleFields(target.Type()) {
+		if tagged, _, _ := strings.Cut(field.Tag.Get("json"), ","); tagged != "" && tagged != "-" {
+			if tagged == name {
+				return target.FieldByIndex(field.Index), nil
+			}
+			known = append(known, tagged)
+		}
+	}
+	return reflect.Value{}, unknownKey(name, known)
+}
+
+func unknownKey(name string, known []string) error {
+	return invalid(plaintext.Tame(name, 64), "is not a known key%s", suggest(name, known))
 }
 
 func describeType(t reflect.Type) string {

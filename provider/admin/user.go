@@ -67,8 +67,7 @@ func (s *Service) AddUser(ctx context.Context, actor Actor, fields UserChange, l
 	return invitation, s.explainUserError(ctx, err, u)
 }
 
-func describeNewUser(u *storage.User) string {
-	var facts []string
+func describeNewUser(u *storage.User, facts ...string) string {
 	if u.Admin {
 		facts = append(facts, "admin")
 	}

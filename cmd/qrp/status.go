@@ -1,0 +1,53 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"qrp.example/qrp/provider/admin"
+)
+
+type statusCommand struct{}
+
+func (*statusCommand) Run(ctx context.Context, g *globals) error {
+	return g.withAdmin(ctx, func(service *admin.Service) error {
+		overview, err := service.Overview(ctx)
+		if err != nil {
+			return err
+		}
+		return g.print(overview, func(w io.Writer) {
+			t := newTable(w)
+			t.row("Issuer", overview.Issuer)
+			t.row("Users", overview.Users)
+			t.row("Waiting for approval", overview.PendingUsers)
+			t.row("Locked phones", overview.LockedPhones)
+			t.row("Clients", overview.Clients)
+			t.row("Wrong pincodes in 30 days", overview.WrongPincodes)
+			t.Flush()
+			fmt.Fprintln(w)
+			t = newTable(w, "DAY (UTC)", "SIGN-INS", "FAILURES")
+			for _, day := range overview.Days {
+				t.row(day.Start.Format(time.DateOnly), day.SignIns, day.Failures)
+			}
+			t.Flush()
+		})
+	})
+}
+
+type clearPincodesCommand struct{}
+
+func (*clearPincodesCommand) Help() string {
+	return `Once the budget is spent, everyone who signs in offline must type twelve digits. Clearing it gives a guesser ` +
+		`the whole budget again, so first see who spent it: qrp audit list --failed --action signin`
+}
+
+func (*clearPincodesCommand) Run(ctx context.Context, g *globals) error {
+	return g.withAdmin(ctx, func(service *admin.Service) error {
+		if err := service.ClearServerPincodes(ctx, operator()); err != nil {
+			return err
+		}
+		return g.report(map[string]int{"wrong_pincodes": 0}, "Cleared the server's wrong pincodes.")
+	})
+}

@@ -1,0 +1,90 @@
+package admin
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"io"
+	"strconv"
+	"time"
+
+	"qrp.example/qrp/internal/sheet"
+	"qrp.example/qrp/storage"
+)
+
+// ExportFormats maps each format of ExportEvents to its media type.
+var ExportFormats = map[string]string{"jsonl": "application/jsonl", "csv": "text/csv; charset=utf-8"}
+
+// ExportEvents writes every event that passes a filter, newest first, in one of ExportFormats. It reads a page at a
+// time and holds no transaction, so a slow reader delays nobody.
+func (s *Service) ExportEvents(ctx context.Context, w io.Writer, filter storage.EventFilter, format string) error {
+	var write func([]Event) error
+	switch format {
+	case "jsonl":
+		write = jsonLinesWriter(w)
+	case "csv":
+		write = csvWriter(w)
+	default:
+		return invalid("format", "is jsonl or csv")
+	}
+	for more := true; more; more = filter.Before != 0 {
+		page, err := s.Events(ctx, filter, MaxPageSize)
+		if err == nil {
+			err = write(page.Events)
+		}
+		if err == nil {
+			err = ctx.Err()
+		}
+		if err != nil {
+			return err
+		}
+		filter.Before = page.Next
+	}
+	return nil
+}
+
+func jsonLinesWriter(w io.Writer) func([]Event) error {
+	buffer := bufio.NewWriter(w)
+	encoder := json.NewEncoder(buffer)
+	encoder.SetEscapeHTML(false)
+	return func(events []Event) error {
+		for _, e := range events {
+			if err := encoder.Encode(e); err != nil {
+				return err
+			}
+		}
+		return buffer.Flush()
+	}
+}
+
+func csvWriter(w io.Writer) func([]Event) error {
+	out := sheet.NewWriter(w)
+	out.Row("id", "at", "action", "failed", "actor", "user_id", "username", "client_id", "site", "address", "browser", "detail")
+	return func(events []Event) error {
+		for _, e := range events {
+			out.Row(strconv.FormatInt(e.ID, 10), e.At.Format(time.RFC3339Nano), e.Action, strconv.FormatBool(e.Failed),
+				e.Actor, e.UserID, e.Username, e.ClientID, e.Site, e.Address, e.Browser, e.Detail)
+		}
+		return out.Flush()
+	}
+}
+
+// SetPeriod limits a filter by two texts, each empty, a time as in RFC 3339, or a day in UTC. A day given as until
+// is included.
+func SetPeriod(filter *storage.EventFilter, since, until string) (err error) {
+	if filter.Since, err = parseMoment("since", since, 0); err == nil {
+		filter.Until, err = parseMoment("until", until, 1)
+	}
+	return err
+}
+
+func parseMoment(field, text string, daysLater int) (time.Time, error) {
+	if day, err := time.Parse(time.DateOnly, text); err == nil {
+		return day.AddDate(0, 0, daysLater), nil
+	}
+	moment, err := time.Parse(time.RFC3339, text)
+	if err != nil && text != "" {
+		return time.Time{}, invalid(field, "is not a day like 2030-01-31 or a time like 2030-01-31T09:00:00Z")
+	}
+	return moment, nil
+}

@@ -1,0 +1,157 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"qrp.example/qrp/internal/clientrules"
+	"qrp.example/qrp/internal/plaintext"
+	"qrp.example/qrp/storage"
+)
+
+// A Group is a named set of users. Membership is changed on the user.
+type Group struct {
+	Name        string `json:"name"`
+	Description string `json:"description"`
+	// Claims are given to every member.
+	Claims  Claims `json:"claims"`
+	Members int    `json:"member_count"`
+}
+
+// A GroupChange says what to set on a group. What is nil stays as it is.
+type GroupChange struct {
+	Description *string `json:"description"`
+	Claims      Claims  `json:"claims"`
+	// OnlyTheseClaims removes the claims that Claims doesn't name.
+	OnlyTheseClaims bool `json:"-"`
+}
+
+// A GroupPage is one page of a list of groups, by name.
+type GroupPage struct {
+	Groups []Group `json:"groups"`
+	// Next is the filter's After for the next page, or "" on the last.
+	Next string `json:"next"`
+}
+
+// Groups returns up to limit of the groups that pass a filter.
+func (s *Service) Groups(ctx context.Context, filter storage.GroupFilter, limit int) (GroupPage, error) {
+	if err := checkPageSize(limit); err != nil {
+		return GroupPage{}, err
+	}
+	found, err := s.store.SearchGroups(ctx, filter, limit+1)
+	if err != nil {
+		return GroupPage{}, err
+	}
+	var page GroupPage
+	if len(found) > limit {
+		found, page.Next = found[:limit], found[limit-1].Name
+	}
+	page.Groups = mapped(found, func(g storage.FoundGroup) Group {
+		return Group{g.Name, g.Description, orEmpty(g.Claims), g.Members}
+	})
+	return page, nil
+}
+
+// AllGroups lists every group, by name.
+func (s *Service) AllGroups(ctx context.Context) ([]Group, error) {
+	groups := []Group{}
+	var filter storage.GroupFilter
+	for more := true; more; more = filter.After != "" {
+		page, err := s.Groups(ctx, filter, MaxPageSize)
+		if err != nil {
+			return nil, err
+		}
+		groups, filter.After = append(groups, page.Groups...), page.Next
+	}
+	return groups, nil
+}
+
+// Group finds a group by its exact name.
+func (s *Service) Group(ctx context.Context, name string) (Group, error) {
+	page, err := s.Groups(ctx, storage.GroupFilter{Name: name}, 1)
+	if err == nil && (name == "" || len(page.Groups) == 0) {
+		err = storage.ErrNotFound
+	}
+	if err != nil {
+		return Group{}, missing(err, "group", name)
+	}
+	return page.Groups[0], nil
+}
+
+// AddGroup adds a group with no members.
+func (s *Service) AddGroup(ctx context.Context, actor Actor, name string, fields GroupChange) (g Group, err error) {
+	if err := invalidIf("name", clientrules.CheckGroupName(name)); err != nil {
+		return Group{}, err
+	}
+	err = s.store.Configuring(ctx, func(ctx context.Context) error {
+		if _, err := s.store.Group(ctx, name); err == nil {
+			return &Error{Kind: Conflict, Field: "name", Message: fmt.Sprintf("name %q is taken by another group", name)}
+		} else if !errors.Is(err, storage.ErrNotFound) {
+			return err
+		}
+		if g, err = fields.appliedTo(Group{Name: name}); err != nil {
+			return err
+		}
+		return s.putGroup(ctx, actor, "group.add", g, nil)
+	})
+	return g, err
+}
+
+// ChangeGroup edits a group.
+func (s *Service) ChangeGroup(ctx context.Context, actor Actor, name string, change GroupChange) (Group, error) {
+	g, _, err := s.changeGroup(ctx, actor, name, change)
+	return g, err
+}
+
+func (s *Service) changeGroup(ctx context.Context, actor Actor, name string, change GroupChange) (
+	g Group, changes []string, err error,
+) {
+	err = s.store.Configuring(ctx, func(ctx context.Context) error {
+		before, err := s.Group(ctx, name)
+		if err == nil {
+			g, err = change.appliedTo(before)
+		}
+		if changes = differences(before, g); err != nil || len(changes) == 0 {
+			return err
+		}
+		return s.putGroup(ctx, actor, "group.change", g, changes)
+	})
+	return g, changes, err
+}
+
+func (c GroupChange) appliedTo(g Group) (_ Group, err error) {
+	if c.OnlyTheseClaims {
+		g.Claims = nil
+	}
+	if g.Claims, err = g.Claims.merged(c.Claims); err != nil {
+		return Group{}, err
+	}
+	err = setText(&g.Description, "description", c.Description, func(text string) error {
+		return plaintext.Check(text, 512)
+	})
+	return g, err
+}
+
+func (s *Service) putGroup(ctx context.Context, actor Actor, action string, g Group, changes []string) error {
+	if err := s.store.PutGroup(ctx, &storage.Group{Name: g.Name, Description: g.Description, Claims: g.Claims}); err != nil {
+		return err
+	}
+	detail := strings.Join(append([]string{g.Name}, changes...), "; ")
+	return s.audit(ctx, actor, storage.Event{Action: action, Detail: detail})
+}
+
+// RemoveGroup deletes a group and its memberships. Clients that allow only this group then let nobody in.
+func (s *Service) RemoveGroup(ctx context.Context, actor Actor, name string) error {
+	return s.store.Configuring(ctx, func(ctx context.Context) error {
+		g, err := s.Group(ctx, name)
+		if err == nil {
+			err = s.store.RemoveGroup(ctx, name)
+		}
+		if err != nil {
+			return err
+		}
+		return s.audit(ctx, actor, storage.Event{Action: "group.remove", Detail: fmt.Sprintf("%s; members: %d", name, g.Members)})
+	})
+}
