@@ -39,6 +39,8 @@ linters:
           files: ["${base-path}/migrations/**", "!$test"]
           deny:
             - { pkg: qrp.example/qrp/, desc: migrations is the lowest layer }
+    misspell:
+      ignore-rules: [signins]
     nolintlint:
       require-explanation: true
       require-specific: true

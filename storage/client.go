@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/url"
@@ -83,17 +84,22 @@ func (c *Client) Allows(grant string) bool { return slices.Contains(c.Grants, gr
 // HasSecret reports whether the client has a secret.
 func (c *Client) HasSecret() bool { return len(c.secretHash) > 0 }
 
-// DisplayName is the name that users see, in 64 bytes at most. Anyone can pick any name for a client that registers
-// itself, so its host comes first.
+// DisplayName is the name that users see in lists: NameAt its first redirect URI.
 func (c *Client) DisplayName() string {
+	if len(c.RedirectURIs) == 0 {
+		return c.NameAt("")
+	}
+	return c.NameAt(c.RedirectURIs[0])
+}
+
+// NameAt is the name that users see when they sign in to go to redirectURI, in 64 bytes at most. Anyone can pick any
+// name for a client that registers itself, so the host that will get the code comes first.
+func (c *Client) NameAt(redirectURI string) string {
 	const maxBytes, maxHost = 64, 48
 	if !c.SelfRegistered {
 		return c.Name
 	}
-	host := "unverified"
-	if len(c.RedirectURIs) > 0 {
-		host = HostOf(c.RedirectURIs[0])
-	}
+	host := cmp.Or(HostOf(redirectURI), "unverified device")
 	if len(host) > maxHost {
 		host = "…" + host[len(host)-maxHost:] // the end of a host says whose it is
 	}

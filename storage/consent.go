@@ -3,11 +3,17 @@ package storage
 import (
 	"context"
 	"errors"
+	"net/url"
 	"slices"
 	"strings"
 )
 
-// Consent returns what a user has allowed a client: scopes and the like, each without spaces.
+// ConsentTo writes an address as an item of a consent, in a form that no scope can have.
+func ConsentTo(address string) string { return addressMark + url.QueryEscape(address) }
+
+const addressMark = `\`
+
+// Consent returns what a user has allowed a client: scopes, and results of ConsentTo.
 func (s *Store) Consent(ctx context.Context, userID, clientID string) ([]string, error) {
 	scopes, err := single[string](s.row(ctx, `SELECT scopes FROM consents WHERE user_id = $1 AND client_id = $2`,
 		userID, clientID))
@@ -58,7 +64,7 @@ func (s *Store) Permissions(ctx context.Context, userID string) ([]Permission, e
 	return list(ctx, s, func(r row) (Permission, error) {
 		p, scopes := Permission{Client: new(Client)}, ""
 		err := r.scan(append([]any{&scopes, &p.Offline}, p.Client.columns()...)...)
-		p.Scopes = strings.Fields(scopes)
+		p.Scopes = slices.DeleteFunc(strings.Fields(scopes), func(item string) bool { return strings.HasPrefix(item, addressMark) })
 		return p, err
 	}, `SELECT p.scopes, p.offline = 1, `+clientColumns+`
 		FROM (SELECT client_id, max(scopes) AS scopes, max(offline) AS offline FROM (

@@ -14,7 +14,6 @@ const (
 	DevicePending  = "pending"
 	DeviceApproved = "approved"
 	DeviceDenied   = "denied"
-	DeviceSpent    = "spent"
 )
 
 // A Device is a request of the device grant.

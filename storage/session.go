@@ -20,21 +20,23 @@ type Session struct {
 	Method  string
 	// SameNetwork is true if the phone was seen on the browser's network.
 	SameNetwork bool
-	Browser     string
-	Address     string
-	AuthTime    time.Time
-	ExpiresAt   time.Time
-	User        *User
+	// Shared is true if the user asked for no cookie, so that no browser holds the session.
+	Shared    bool
+	Browser   string
+	Address   string
+	AuthTime  time.Time
+	ExpiresAt time.Time
+	User      *User
 }
 
 const selectSessions = `SELECT s.id, s.phone_id, s.method, s.same_network, s.browser, s.address, s.auth_time,
-		s.expires_at, ` + userColumns + `
+		s.expires_at, length(s.cookie_hash) = 0, ` + userColumns + `
 	FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.expires_at > $1 AND u.status = 'active' AND `
 
 func readSession(r row) (*Session, error) {
 	s := &Session{User: new(User)}
 	return s, r.scan(append([]any{
-		&s.ID, &s.PhoneID, &s.Method, &s.SameNetwork, &s.Browser, &s.Address, &s.AuthTime, &s.ExpiresAt,
+		&s.ID, &s.PhoneID, &s.Method, &s.SameNetwork, &s.Browser, &s.Address, &s.AuthTime, &s.ExpiresAt, &s.Shared,
 	}, s.User.columns()...)...)
 }
 
@@ -62,9 +64,13 @@ func (s *Store) Sessions(ctx context.Context, userID string) ([]*Session, error)
 // site; another user's ends.
 func (s *Store) StartSession(ctx context.Context, session, previous *Session) (cookie string, err error) {
 	values := func(id string) []any {
-		session.ID, cookie = id, id+secret.New()
+		var cookieHash []byte
+		if session.ID = id; !session.Shared {
+			cookie = id + secret.New()
+			cookieHash = secret.Hash(cookie)
+		}
 		return []any{
-			id, secret.Hash(cookie), session.User.ID, session.PhoneID, session.Method, session.SameNetwork,
+			id, cookieHash, session.User.ID, session.PhoneID, session.Method, session.SameNetwork,
 			session.Browser, session.Address, session.AuthTime, session.ExpiresAt,
 		}
 	}

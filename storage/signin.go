@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"encoding/json"
+	"sync/atomic"
 	"time"
 
 	"qrp.example/qrp/internal/secret"
@@ -17,7 +18,9 @@ type SignIn struct {
 	Key       string
 	Challenge json.RawMessage
 	// Version rises with each change.
-	Version   int64
+	Version int64
+	// Finished is set when the browser has its answer.
+	Finished  bool
 	ExpiresAt time.Time
 
 	cookieHash []byte
@@ -44,18 +47,18 @@ func (s *Store) AddSignIn(ctx context.Context, in *SignIn) (cookie string, err e
 	cookie = secret.New()
 	in.ID, in.cookieHash, in.Version = secret.OrderedID(in.ExpiresAt), secret.Hash(cookie), 1
 	_, err = s.exec(ctx, `INSERT INTO signins (id, cookie_hash, request, challenge_key, private_key, challenge, version,
-		expires_at) VALUES ($1, $2, $3, $4, $5, $6, 1, $7)`,
+		finished, expires_at) VALUES ($1, $2, $3, $4, $5, $6, 1, FALSE, $7)`,
 		in.ID, in.cookieHash, in.Request, in.Key, in.sealedKey, in.Challenge, in.ExpiresAt)
 	return cookie, err
 }
 
-const selectSignIn = `SELECT id, cookie_hash, request, challenge_key, private_key, challenge, version, expires_at
-	FROM signins WHERE expires_at > $2 AND `
+const selectSignIn = `SELECT id, cookie_hash, request, challenge_key, private_key, challenge, version, finished,
+	expires_at FROM signins WHERE expires_at > $2 AND `
 
 func (s *Store) findSignIn(ctx context.Context, query, name string) (*SignIn, error) {
 	in := new(SignIn)
-	return in, s.row(ctx, query, name, s.now()).
-		scan(&in.ID, &in.cookieHash, &in.Request, &in.Key, &in.sealedKey, &in.Challenge, &in.Version, &in.ExpiresAt)
+	return in, s.row(ctx, query, name, s.now()).scan(
+		&in.ID, &in.cookieHash, &in.Request, &in.Key, &in.sealedKey, &in.Challenge, &in.Version, &in.Finished, &in.ExpiresAt)
 }
 
 // SignIn finds a live sign-in.
@@ -82,15 +85,33 @@ func (s *Store) changeSignIn(ctx context.Context, query, name string, change Sig
 		if err != nil {
 			return err
 		}
-		key, challenge := in.Key, string(in.Challenge)
-		if err := change(ctx, in); err != nil || (in.Key == key && string(in.Challenge) == challenge) {
+		key, challenge, finished := in.Key, string(in.Challenge), in.Finished
+		if err := change(ctx, in); err != nil {
 			return err
+		}
+		if in.Key == key && string(in.Challenge) == challenge && in.Finished == finished {
+			return nil
 		}
 		in.Version++
 		if in.Key != key {
 			s.send(ctx, `UPDATE signins SET challenge_key = $2, private_key = $3 WHERE id = $1`, in.ID, in.Key, in.sealedKey)
 		}
-		s.afterCommit(ctx, func() { s.announce(in.ID) })
-		return s.write(ctx, `UPDATE signins SET challenge = $2, version = $3 WHERE id = $1`, in.ID, in.Challenge, in.Version)
+		if !in.Finished { // nobody waits on a finished one
+			s.afterCommit(ctx, func() { s.announce(in.ID) })
+		}
+		return s.write(ctx, `UPDATE signins SET challenge = $2, version = $3, finished = $4 WHERE id = $1`,
+			in.ID, in.Challenge, in.Version, in.Finished)
 	})
+}
+
+// AdmitSignIn reports whether fewer than limit sign-ins are pending, and if so counts one more. The count is read
+// twice a second, so other nodes can overshoot the limit by what they start in that time.
+func (s *Store) AdmitSignIn(ctx context.Context, limit int64) (bool, error) {
+	pending, err := cached(ctx, s, cacheKey{kind: "pending sign-ins"}, func() (*atomic.Int64, error) {
+		n, err := single[int64](s.row(ctx, `SELECT count(*) FROM signins WHERE NOT finished AND id > $1`, secret.Stamp(s.now())))
+		count := new(atomic.Int64)
+		count.Store(n)
+		return count, err
+	})
+	return err == nil && pending.Add(1) <= limit, err
 }

@@ -69,7 +69,7 @@ func createPrivate(path string) error {
 
 func sqlitePool(path string, pragmas ...string) *sql.DB {
 	path = "/" + strings.TrimPrefix(filepath.ToSlash(path), "/") // a Windows path begins with its drive
-	query := url.Values{"_pragma": append([]string{"busy_timeout(10000)"}, pragmas...)}
+	query := url.Values{"_pragma": append([]string{"busy_timeout(30000)"}, pragmas...)}
 	source := url.URL{Scheme: "file", Path: path, RawQuery: query.Encode()}
 	db, _ := sql.Open("sqlite", source.String()) // fails only for an unknown driver
 	return db

@@ -219,3 +219,9 @@ func (s *Store) needAnotherAdmin(ctx context.Context, besides string) error {
 	}
 	return err
 }
+
+// FirstAdmin finds the oldest active admin.
+func (s *Store) FirstAdmin(ctx context.Context) (*User, error) {
+	return readUser(s.row(ctx, `SELECT `+userColumns+` FROM users u WHERE admin AND status = 'active'
+		ORDER BY created_at LIMIT 1`))
+}

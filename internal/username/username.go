@@ -54,6 +54,8 @@ func Skeleton(name string) string {
 	// Some look-alikes exist in one case only, such as Cyrillic Н and Latin H; others, such as Greek ν and Ν,
 	// imitate a different letter in each. So the spelling is judged as given, and then folded.
 	skeleton := confusables.Skeleton(Key(confusables.Skeleton(name)))
-	// A capital I passes for l, and usernames ignore case, so i must too.
-	return strings.NewReplacer(" ", "", "i", "l").Replace(Key(skeleton))
+	return blur.Replace(Key(skeleton))
 }
+
+// A capital I passes for l, and usernames ignore case, so i must too.
+var blur = strings.NewReplacer(" ", "", "i", "l")

@@ -77,8 +77,10 @@ CREATE TABLE signins (
     private_key   BLOB NOT NULL,
     challenge     TEXT NOT NULL,
     version       INTEGER NOT NULL,
+    finished      BOOLEAN NOT NULL,
     expires_at    INTEGER NOT NULL
 );
+CREATE INDEX signins_pending ON signins (id) WHERE NOT finished;
 
 CREATE TABLE wrong_pincodes (
     budget TEXT NOT NULL,
