@@ -1,0 +1,64 @@
+package page
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"fmt"
+	"math"
+	"net/http"
+	"strings"
+
+	"qrp.example/qrp/storage"
+)
+
+// A Brand is the operator's name and logo.
+type Brand struct {
+	Name string
+	// Logo is the image's path.
+	Logo string
+}
+
+// Brand reads the brand. If the database is away it is the default, so that the page which says so still shows.
+func (p *Renderer) Brand(ctx context.Context) Brand {
+	name, err := p.store.Setting(ctx, storage.SettingBrandName)
+	if err != nil {
+		return Brand{"QRP", p.issuer.Path() + "/static/icon.svg"}
+	}
+	return Brand{cmp.Or(name, "QRP"), p.issuer.Path() + "/brand/logo"}
+}
+
+func (p *Renderer) serveLogo(w http.ResponseWriter, r *http.Request) {
+	encoded, _ := p.store.Setting(r.Context(), storage.SettingBrandLogo) // without it, the default
+	logo, _ := base64.StdEncoding.DecodeString(encoded)
+	contentType := http.DetectContentType(logo)
+	if !strings.HasPrefix(contentType, "image/") {
+		p.serveFile(w, r, "static/icon.svg")
+		return
+	}
+	serveAsset(w, r, contentType, logo)
+}
+
+// serveTheme gives the accent colour, with black or white on it, whichever reads better.
+func (p *Renderer) serveTheme(w http.ResponseWriter, r *http.Request) {
+	color, _ := p.store.Setting(r.Context(), storage.SettingBrandColor) // without it, the default
+	var red, green, blue uint8
+	var sheet []byte
+	if _, err := fmt.Sscanf(color, "#%02x%02x%02x", &red, &green, &blue); err == nil {
+		const evenContrast = 0.179 // the luminance at which black and white contrast equally (WCAG 2)
+		text := "#ffffff"
+		if 0.2126*linear(red)+0.7152*linear(green)+0.0722*linear(blue) > evenContrast {
+			text = "#000000"
+		}
+		sheet = fmt.Appendf(nil, ":root { --accent: #%02x%02x%02x; --on-accent: %s; }\n", red, green, blue, text)
+	}
+	serveAsset(w, r, contentTypes[".css"], sheet)
+}
+
+func linear(channel uint8) float64 {
+	c := float64(channel) / 255
+	if c <= 0.04045 {
+		return c / 12.92
+	}
+	return math.Pow((c+0.055)/1.055, 2.4)
+}
