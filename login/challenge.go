@@ -1,0 +1,148 @@
+package login
+
+import (
+	"context"
+	"crypto/ecdh"
+	"crypto/rand"
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/login/proof"
+	"qrp.example/qrp/storage"
+)
+
+type state string
+
+// The states of a challenge. The last three are the protocol's "ended".
+const (
+	waiting   state = "waiting"
+	scanned   state = "scanned"
+	approved  state = "approved"
+	denied    state = "denied"
+	contested state = "contested" // by a second phone
+	expired   state = "expired"   // never stored: see challenge.at
+)
+
+const collectWithin = time.Minute
+
+// A challenge is one QR code's life.
+type challenge struct {
+	State   state     `json:"state"`
+	Started time.Time `json:"started"`
+	// Ends is when it expires, or after approval the last moment to collect it.
+	Ends       time.Time `json:"ends"`
+	PhoneID    string    `json:"phone,omitempty"`
+	WrongCodes int       `json:"wrong_codes,omitempty"`
+	// Notice is the key of a text for the page, such as why a phone was refused.
+	Notice string `json:"notice,omitempty"`
+
+	Method      string `json:"method,omitempty"`
+	SameNetwork bool   `json:"same_network,omitempty"`
+	Keep        keep   `json:"keep,omitempty"`
+}
+
+// at is the state at a time.
+func (c *challenge) at(now time.Time) state {
+	if c.State != denied && c.State != contested && !now.Before(c.Ends) {
+		return expired
+	}
+	return c.State
+}
+
+func (c *challenge) approve(now time.Time, session *storage.Session, choice keep) {
+	c.State, c.Ends, c.Notice = approved, now.Add(collectWithin), ""
+	c.PhoneID, c.Method, c.SameNetwork, c.Keep = session.PhoneID, session.Method, session.SameNetwork, choice
+}
+
+// A signIn is a stored sign-in, decoded.
+type signIn struct {
+	*storage.SignIn
+	request   storedRequest
+	challenge challenge
+}
+
+func decodeSignIn(stored *storage.SignIn) (*signIn, error) {
+	in := &signIn{SignIn: stored}
+	if err := json.Unmarshal(stored.Request, &in.request); err != nil {
+		return nil, err
+	}
+	return in, json.Unmarshal(stored.Challenge, &in.challenge)
+}
+
+func (in *signIn) route() string { return "/login/" + in.ID }
+
+// event starts an audit entry about the sign-in, for something that r did.
+func (in *signIn) event(r *http.Request, action string, failed bool) storage.Event {
+	e := web.Event(r, action)
+	e.Failed, e.ClientID, e.Site = failed, in.request.SiteID, in.request.Site
+	return e
+}
+
+func (s *Service) add(ctx context.Context, in *signIn) (cookie string, err error) {
+	if err := s.renew(in, ""); err != nil {
+		return "", err
+	}
+	if in.Request, err = json.Marshal(in.request); err != nil {
+		return "", err
+	}
+	if in.Challenge, err = json.Marshal(in.challenge); err != nil {
+		return "", err
+	}
+	return s.store.AddSignIn(ctx, in.SignIn)
+}
+
+// changing adapts a change of a decoded sign-in to the store.
+func changing(change func(context.Context, *signIn) error) storage.SignInChange {
+	return func(ctx context.Context, stored *storage.SignIn) error {
+		in, err := decodeSignIn(stored)
+		if err == nil {
+			err = change(ctx, in)
+		}
+		if err == nil {
+			stored.Challenge, err = json.Marshal(in.challenge)
+		}
+		return err
+	}
+}
+
+// renew replaces the challenge with a fresh one.
+func (s *Service) renew(in *signIn, notice string) error {
+	key, err := ecdh.P256().GenerateKey(rand.Reader)
+	if err != nil {
+		return err
+	}
+	s.store.SetChallengeKey(in.SignIn, proof.Encode(key.PublicKey().Bytes()), key.Bytes())
+	now := s.store.Now().UTC()
+	life := min(s.options.ChallengeTTL, in.ExpiresAt.Sub(now))
+	in.challenge = challenge{State: waiting, Started: now, Ends: now.Add(life), Notice: notice}
+	return nil
+}
+
+// link is the challenge as a phone should see it, built from the server's own records.
+func (s *Service) link(in *signIn) (proof.Challenge, error) {
+	key, err := proof.DecodePoint(in.Key)
+	return proof.Challenge{
+		Issuer: s.options.Issuer.String(), Key: key, Site: in.request.Site, Message: in.request.Message,
+		ScanOnly: in.request.Policy.scanOnly(),
+	}, err
+}
+
+// linkText is the QR code's text.
+func (s *Service) linkText(in *signIn, tick string) (string, error) {
+	link, err := s.link(in)
+	if err != nil {
+		return "", err
+	}
+	link.Tick = tick
+	if language := s.pages.Requested(in.request.Locales); language != nil {
+		return link.String() + "&ui_locales=" + language.Tag, nil
+	}
+	return link.String(), nil
+}
+
+// startedBy reports whether r comes from the browser that began the sign-in.
+func (s *Service) startedBy(r *http.Request, in *signIn) bool {
+	return in.StartedWith(s.cookies.Get(r, web.Flow(signInCookie, in.ID)))
+}

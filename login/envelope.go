@@ -1,0 +1,181 @@
+package login
+
+import (
+	"crypto/ecdh"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/storage"
+)
+
+// A call is a phone's request whose signature has been checked.
+type call struct {
+	r       *http.Request
+	act     string
+	payload []byte
+	// phone is the enrolled phone that signed. For the acts that enrol one it is nil, and signingKey is set.
+	phone      *storage.Phone
+	signingKey *ecdh.PublicKey
+}
+
+// An act returns the body of its answer, or nil for none. Any error but a *phoneError is a failure of the store.
+type act struct {
+	status int
+	enrols bool
+	run    func(*Service, *call) (any, error)
+}
+
+var acts = map[string]act{
+	"enroll":   {http.StatusCreated, true, enrolling(byInvitation)},
+	"register": {http.StatusCreated, true, enrolling(byRegistration)},
+	"recover":  {http.StatusCreated, true, enrolling(byRecoveryCode)},
+
+	"scan":    {http.StatusOK, false, (*Service).scan},
+	"approve": {http.StatusNoContent, false, (*Service).approve},
+	"deny":    {http.StatusNoContent, false, (*Service).deny},
+
+	"status":             {http.StatusOK, false, (*Service).phoneStatus},
+	"account":            accountAct((*Service).describeAccount),
+	"invite":             accountAct((*Service).invitePhone),
+	"rename_phone":       accountAct((*Service).renamePhone),
+	"remove_phone":       accountAct((*Service).removePhone),
+	"change_secret":      accountAct((*Service).changeSecret),
+	"replace_keys":       accountAct((*Service).replaceKeys),
+	"new_recovery_codes": accountAct((*Service).newRecoveryCodes),
+	"end_session":        accountAct((*Service).endSession),
+	"withdraw_consent":   accountAct((*Service).withdrawConsent),
+	"deactivate":         accountAct((*Service).deactivate),
+}
+
+func (s *Service) servePhone(w http.ResponseWriter, r *http.Request) {
+	act, known := acts[r.PathValue("act")]
+	if !known {
+		writePhoneError(w, r, notFound("act"))
+		return
+	}
+	body, bad := web.ReadBody(w, r, "application/jose")
+	if bad != nil {
+		writePhoneError(w, r, &phoneError{status: bad.Status, Code: "bad_request", Description: bad.Cause})
+		return
+	}
+	c, err := s.openEnvelope(r, strings.TrimSpace(string(body)), act.enrols)
+	var answer any
+	if err == nil {
+		answer, err = act.run(s, c)
+	}
+	switch {
+	case err != nil:
+		writePhoneError(w, r, err)
+	case act.status == http.StatusNoContent:
+		w.WriteHeader(act.status)
+	default:
+		web.WriteJSON(w, act.status, answer)
+	}
+}
+
+func writePhoneError(w http.ResponseWriter, r *http.Request, err error) {
+	refusal, ok := errors.AsType[*phoneError](err)
+	if !ok {
+		page.LogFailure(w, r, err)
+		refusal = errUnavailable
+	}
+	web.WriteJSON(w, refusal.status, refusal)
+}
+
+func (s *Service) openEnvelope(r *http.Request, body string, enrols bool) (*call, error) {
+	signed, err := jose.ParseSignedCompact(body, []jose.SignatureAlgorithm{jose.ES256})
+	if err != nil {
+		return nil, badRequest("the body is not a compact JWS with alg ES256 and a well-formed header")
+	}
+	header := signed.Signatures[0].Protected
+	if header.ExtraHeaders[jose.HeaderType] != "qrp+jws" {
+		return nil, badRequest("the JWS must have typ qrp+jws")
+	}
+	c := &call{r: r, act: r.PathValue("act")}
+	var key *ecdsa.PublicKey
+	if enrols {
+		key, err = c.takeNewKey(header)
+	} else {
+		key, err = s.findKey(c, header)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.payload, err = signed.Verify(key); err != nil {
+		return nil, errUnknownPhone
+	}
+	var addressed struct {
+		Aud any `json:"aud"`
+		Act any `json:"act"`
+	}
+	if err := c.read(&addressed); err != nil {
+		return nil, err
+	}
+	if addressed.Aud != s.options.Issuer.String() || addressed.Act != c.act {
+		return nil, errUnknownPhone
+	}
+	if !enrols && (c.act != "status" || c.phone.User.Status != storage.UserPending) {
+		err = usableOnline(c.phone)
+	}
+	return c, err
+}
+
+func (c *call) takeNewKey(header jose.Header) (key *ecdsa.PublicKey, err error) {
+	if header.JSONWebKey != nil {
+		key, _ = header.JSONWebKey.Key.(*ecdsa.PublicKey)
+	}
+	if key != nil && key.Curve == elliptic.P256() {
+		if c.signingKey, err = key.ECDH(); err == nil {
+			return key, nil
+		}
+	}
+	return nil, badRequest("the JWS must have a public P-256 key as jwk")
+}
+
+func (s *Service) findKey(c *call, header jose.Header) (key *ecdsa.PublicKey, err error) {
+	if header.KeyID == "" {
+		return nil, badRequest("the JWS must have the phone id as kid")
+	}
+	if c.phone, err = s.store.Phone(c.r.Context(), header.KeyID); err != nil {
+		return nil, orRefusal(err, storage.ErrNotFound, errUnknownPhone)
+	}
+	return ecdsa.ParseUncompressedPublicKey(elliptic.P256(), c.phone.SigningKey)
+}
+
+// usableOnline is checked when a request arrives, and again under the phone's lock.
+func usableOnline(phone *storage.Phone) error {
+	switch {
+	case phone.User.Status == storage.UserPending:
+		return notAllowed("pending", "the account is waiting for an admin's approval")
+	case phone.User.Status != storage.UserActive:
+		return errUnknownPhone
+	case phone.Locked():
+		return errPhoneLocked
+	}
+	return nil
+}
+
+// read decodes the payload's fields.
+func (c *call) read(fields any) error {
+	err := json.Unmarshal(c.payload, fields)
+	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrongType.Field != "" {
+		return badRequest("%s has the wrong type", wrongType.Field)
+	} else if err != nil {
+		return badRequest("the payload is not a JSON object")
+	}
+	return nil
+}
+
+func phoneEvent(r *http.Request, action string, phone *storage.Phone, failed bool) storage.Event {
+	e := web.Event(r, action).About(phone.User)
+	e.Failed, e.Detail = failed, phone.Name
+	return e
+}

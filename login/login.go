@@ -1,0 +1,148 @@
+// Package login answers one question: who is at this browser, for this site? It shows the QR challenge, talks to
+// phones by docs/protocol.md, checks pincodes, and keeps browser sessions. It knows nothing of OAuth.
+//
+// A caller registers a Finisher for its purpose, and calls Begin. When the phone has answered and the browser is
+// back, the Finisher gets an Answer, and collects it.
+package login
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"net/netip"
+	"sync"
+	"time"
+
+	"qrp.example/qrp/internal/issuer"
+	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/storage"
+)
+
+// Who may make an account.
+const (
+	RegistrationInvite   = "invite"
+	RegistrationOpen     = "open"
+	RegistrationApproval = "approval"
+)
+
+const (
+	requestLife  = 30 * time.Minute
+	signInCookie = "signin"
+)
+
+// Options configure a Service. Store, Issuer and Pages are needed; the rest have defaults.
+type Options struct {
+	Store  *storage.Store
+	Issuer issuer.Issuer
+	Pages  *page.Renderer
+	// ChallengeTTL is the life of a challenge: five minutes.
+	ChallengeTTL time.Duration
+	// PincodeBudget is the number of wrong six-digit codes that the server takes in 30 days: 300.
+	PincodeBudget int
+	// MaxPending bounds the sign-ins that are under way: 100,000.
+	MaxPending int64
+	// Registration is RegistrationInvite unless set.
+	Registration string
+	// Demo has the pages guide a first try.
+	Demo bool
+}
+
+// A Service runs sign-ins.
+type Service struct {
+	options   Options
+	store     *storage.Store
+	pages     *page.Renderer
+	cookies   web.Cookies
+	finishers map[string]Finisher
+	draining  chan struct{}
+	drain     sync.Once
+}
+
+// New returns a Service.
+func New(options Options) *Service {
+	options.ChallengeTTL = cmp.Or(options.ChallengeTTL, 5*time.Minute)
+	options.PincodeBudget = cmp.Or(options.PincodeBudget, 300)
+	options.MaxPending = cmp.Or(options.MaxPending, 100_000)
+	options.Registration = cmp.Or(options.Registration, RegistrationInvite)
+	return &Service{
+		options: options, store: options.Store, pages: options.Pages, cookies: web.NewCookies(options.Issuer),
+		finishers: map[string]Finisher{}, draining: make(chan struct{}),
+	}
+}
+
+// Mount adds the routes of the sign-in page and of phones.
+func (s *Service) Mount(mux *http.ServeMux) {
+	mux.HandleFunc("GET /login/{id}", s.showPage)
+	mux.Handle("POST /login/{id}", s.pages.SameOrigin(http.HandlerFunc(s.submitPage)))
+	mux.HandleFunc("GET /login/{id}/state", s.awaitChange)
+	mux.HandleFunc("GET /phone/v1/info", s.describeServer)
+	mux.HandleFunc("POST /phone/v1/{act}", s.servePhone)
+}
+
+// Drain answers every waiting page now, and later ones at once, so that the server can stop.
+func (s *Service) Drain() { s.drain.Do(func() { close(s.draining) }) }
+
+// PincodeBudget is the number of wrong six-digit codes that the server takes in 30 days.
+func (s *Service) PincodeBudget() int { return s.options.PincodeBudget }
+
+// A Request asks who is at a browser. It is stored as JSON until the browser is back.
+type Request struct {
+	// Purpose names the Finisher that gets the answer, and Data is that Finisher's own.
+	Purpose string          `json:"purpose"`
+	Data    json.RawMessage `json:"data,omitempty"`
+
+	// SiteID goes in the audit log.
+	SiteID string `json:"site_id,omitempty"`
+	// Site and Message are shown on the phone and covered by its answer. They must pass proof.ParseChallenge.
+	Site    string `json:"site"`
+	Message string `json:"message,omitempty"`
+	// Target is the checked address to which the browser will go. The phone shows its host.
+	Target string `json:"target,omitempty"`
+	// Scopes tell the user what the site will get.
+	Scopes []string `json:"scopes,omitempty"`
+
+	// UsernameHint fills in the pincode form.
+	UsernameHint string `json:"username_hint,omitempty"`
+	// Locales are language tags, best first, separated by spaces.
+	Locales string `json:"locales,omitempty"`
+	Policy  Policy `json:"policy,omitzero"`
+}
+
+// storedRequest adds what was seen of the browser.
+type storedRequest struct {
+	Request
+	Browser string     `json:"browser"`
+	Address netip.Addr `json:"address"`
+}
+
+// A Finisher takes a browser onward when its sign-in has been approved or denied.
+type Finisher func(w http.ResponseWriter, r *http.Request, answer *Answer)
+
+// Finish sets the Finisher of a purpose. Call it before serving.
+func (s *Service) Finish(purpose string, finisher Finisher) { s.finishers[purpose] = finisher }
+
+// Begin starts a sign-in, and answers r by sending the browser to its page.
+func (s *Service) Begin(w http.ResponseWriter, r *http.Request, request Request) {
+	admitted, err := s.store.AdmitSignIn(r.Context(), s.options.MaxPending)
+	if err != nil {
+		s.pages.Unavailable(w, r, err)
+		return
+	}
+	if !admitted {
+		w.Header().Set("Retry-After", "30")
+		s.pages.Tell(w, r, page.Message{Status: http.StatusServiceUnavailable, Locales: request.Locales, Key: "busy"})
+		return
+	}
+	in := &signIn{
+		SignIn:  &storage.SignIn{ExpiresAt: s.store.Now().Add(requestLife)},
+		request: storedRequest{Request: request, Browser: web.Browser(r), Address: web.Address(r)},
+	}
+	cookie, err := s.add(r.Context(), in)
+	if err != nil {
+		s.pages.Unavailable(w, r, err)
+		return
+	}
+	s.cookies.StartFlow(w, r, signInCookie, in.ID, cookie, requestLife)
+	s.pages.Redirect(w, in.route())
+}

@@ -1,0 +1,70 @@
+package login
+
+import (
+	"net/netip"
+
+	"qrp.example/qrp/storage"
+)
+
+// A Policy is a site's rules for who may sign in, and how.
+type Policy struct {
+	// Groups admits only their members. Empty admits every user.
+	Groups []string `json:"groups,omitempty"`
+	// UserID admits only that user.
+	UserID        string `json:"user_id,omitempty"`
+	RefusePincode bool   `json:"refuse_pincode,omitempty"`
+	// SameNetwork needs the phone on the browser's network, which a pincode can't show.
+	SameNetwork bool `json:"same_network,omitempty"`
+}
+
+// A Refusal is why a Policy turns a sign-in away. Phones get it as "reason".
+type Refusal string
+
+// The refusals.
+const (
+	RefusedGroup        Refusal = "group"
+	RefusedOtherUser    Refusal = "other_user"
+	RefusedOtherNetwork Refusal = "other_network"
+	RefusedPincode      Refusal = "pincode"
+)
+
+var refusalTexts = map[Refusal]string{
+	RefusedGroup:        "the user is not in a group that this site admits",
+	RefusedOtherUser:    "the site asked for another user",
+	RefusedOtherNetwork: "this site needs the phone on the same network as the browser",
+	RefusedPincode:      "this site doesn't accept pincodes",
+}
+
+// String says it in English.
+func (r Refusal) String() string { return refusalTexts[r] }
+
+// Check returns why a session doesn't satisfy the policy, or "".
+func (p Policy) Check(session *storage.Session) Refusal {
+	switch {
+	case p.UserID != "" && p.UserID != session.User.ID:
+		return RefusedOtherUser
+	case !session.User.MemberOfAny(p.Groups):
+		return RefusedGroup
+	case p.scanOnly() && session.Method != storage.MethodScan:
+		return RefusedPincode
+	case p.SameNetwork && !session.SameNetwork:
+		return RefusedOtherNetwork
+	}
+	return ""
+}
+
+func (p Policy) scanOnly() bool { return p.RefusePincode || p.SameNetwork }
+
+// sameNetwork compares two addresses. If one is IPv4 and the other IPv6, there is no telling.
+func sameNetwork(a, b netip.Addr) (same, known bool) {
+	if !a.IsValid() || !b.IsValid() || a.Is4() != b.Is4() {
+		return false, false
+	}
+	bits := 64
+	if a.Is4() {
+		if bits = 32; a.IsPrivate() && b.IsPrivate() {
+			bits = 24
+		}
+	}
+	return netip.PrefixFrom(a, bits).Contains(b), true
+}

@@ -1,0 +1,161 @@
+package login
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/storage"
+)
+
+const sessionCookie = "session"
+
+// keep is the user's choice of what a sign-in leaves in the browser.
+type keep string
+
+const (
+	keepNone     keep = "none"
+	keepBrowser  keep = "browser"
+	keepRemember keep = "remember"
+)
+
+var sessionLives = map[keep]time.Duration{
+	keepNone:     12 * time.Hour,
+	keepBrowser:  12 * time.Hour,
+	keepRemember: 30 * 24 * time.Hour,
+}
+
+// Session returns the browser's live session, or nil if it has none.
+func (s *Service) Session(r *http.Request) (*storage.Session, error) {
+	return s.session(r.Context(), r)
+}
+
+func (s *Service) session(ctx context.Context, r *http.Request) (*storage.Session, error) {
+	session, err := s.store.SessionByCookie(ctx, s.cookies.Get(r, sessionCookie))
+	if errors.Is(err, storage.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return session, nil
+}
+
+// SignOut ends a session at the wish of its user. If it is this browser's, the cookie goes too.
+func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, session *storage.Session) error {
+	err := s.store.Atomically(r.Context(), func(ctx context.Context) error {
+		if err := s.store.EndSession(ctx, session); err != nil {
+			return err
+		}
+		return s.store.Audit(ctx, web.Event(r, "session.logout").About(session.User))
+	})
+	if cookie := s.cookies.Get(r, sessionCookie); err == nil && strings.HasPrefix(cookie, session.ID) {
+		s.cookies.Clear(w, sessionCookie)
+	}
+	return err
+}
+
+// An Answer is the end of a sign-in, in the hands of the browser that began it.
+type Answer struct {
+	Request Request
+	// Denied is true if the user said no, on the phone or on the page. There is then nothing to collect.
+	Denied bool
+
+	service *Service
+	in      *signIn
+}
+
+// Collect starts the session, and runs also, if given, in the same transaction. It succeeds once for each approval.
+// If it returns false it has answered r itself.
+func (a *Answer) Collect(w http.ResponseWriter, r *http.Request, also func(context.Context, *storage.Session) error) bool {
+	s := a.service
+	var cookie string
+	err := s.store.ChangeSignIn(r.Context(), a.in.ID, changing(func(ctx context.Context, in *signIn) error {
+		if in.Finished || in.Key != a.in.Key || in.challenge.at(s.store.Now()) != approved {
+			return storage.ErrNotFound
+		}
+		in.Finished = true
+		session, err := s.newSession(ctx, in)
+		if err != nil {
+			return err
+		}
+		previous, err := s.session(ctx, r)
+		if err != nil {
+			return err
+		}
+		if cookie, err = s.store.StartSession(ctx, session, previous); err != nil {
+			return err
+		}
+		if err := s.store.Audit(ctx, in.event(r, "signin."+session.Method, false).About(session.User)); err != nil {
+			return err
+		}
+		if also == nil {
+			return nil
+		}
+		return also(ctx, session)
+	}))
+	if err != nil {
+		s.failPage(w, r, err)
+		return false
+	}
+	s.cookies.Clear(w, web.Flow(signInCookie, a.in.ID))
+	switch a.in.challenge.Keep {
+	case keepBrowser:
+		s.cookies.Set(w, sessionCookie, cookie, 0)
+	case keepRemember:
+		s.cookies.Set(w, sessionCookie, cookie, sessionLives[keepRemember])
+	case keepNone:
+		s.cookies.Clear(w, sessionCookie)
+	}
+	return true
+}
+
+// newSession holds the phone's lock, so a removal or a disabling either comes first and stops it, or ends it.
+func (s *Service) newSession(ctx context.Context, in *signIn) (*storage.Session, error) {
+	c, now := in.challenge, s.store.Now()
+	session := &storage.Session{
+		PhoneID: c.PhoneID, Method: c.Method, SameNetwork: c.SameNetwork, Shared: c.Keep == keepNone,
+		Browser: in.request.Browser, Address: in.request.Address.String(),
+		AuthTime: c.Ends.Add(-collectWithin), ExpiresAt: now.Add(sessionLives[c.Keep]),
+	}
+	return session, s.store.ChangePhone(ctx, c.PhoneID, func(phone *storage.Phone) error {
+		if phone.User.Status != storage.UserActive {
+			return storage.ErrNotFound
+		}
+		phone.LastUsedAt, session.User = now, phone.User
+		return nil
+	})
+}
+
+// finish hands an approved or denied sign-in to its Finisher.
+func (s *Service) finish(w http.ResponseWriter, r *http.Request, in *signIn) {
+	answer := &Answer{Request: in.request.Request, Denied: in.challenge.State == denied, service: s, in: in}
+	finisher := s.finishers[in.request.Purpose]
+	if finisher == nil {
+		s.failPage(w, r, storage.ErrNotFound) // begun by a node of another version
+		return
+	}
+	if answer.Denied {
+		if err := s.store.ChangeSignIn(r.Context(), in.ID, func(_ context.Context, stored *storage.SignIn) error {
+			stored.Finished = true
+			return nil
+		}); err != nil {
+			s.failPage(w, r, err)
+			return
+		}
+		s.cookies.Clear(w, web.Flow(signInCookie, in.ID))
+	}
+	finisher(w, r, answer)
+}
+
+// failPage doesn't say whether a sign-in is unknown, over or another browser's.
+func (s *Service) failPage(w http.ResponseWriter, r *http.Request, err error) {
+	if errors.Is(err, storage.ErrNotFound) {
+		s.pages.Tell(w, r, page.Message{Status: http.StatusGone, Key: "signin_gone"})
+		return
+	}
+	s.pages.Unavailable(w, r, err)
+}
