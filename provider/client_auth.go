@@ -1,0 +1,105 @@
+package provider
+
+// A client with a secret may send it in Basic or in the form, encoded or not, since real sites do all of these.
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+	"github.com/zitadel/oidc/v3/pkg/op"
+
+	"qrp.example/qrp/storage"
+)
+
+const (
+	methodNone       = string(oidc.AuthMethodNone)
+	methodBasic      = string(oidc.AuthMethodBasic)
+	methodPost       = string(oidc.AuthMethodPost)
+	methodPrivateKey = string(oidc.AuthMethodPrivateKeyJWT)
+)
+
+// foldCredentials moves Basic credentials into the form as they came: the library would refuse a secret that isn't
+// form-encoded.
+func foldCredentials(r *http.Request, form url.Values) error {
+	if id, clientSecret, basic := r.BasicAuth(); basic {
+		if decoded, err := url.QueryUnescape(id); err == nil {
+			id = decoded
+		}
+		if form.Has("client_secret") || form.Has("client_assertion") {
+			return invalidRequest("the client must authenticate in one way only")
+		}
+		if form.Has("client_id") && form.Get("client_id") != id {
+			return invalidClient("client_id differs from the one in the Authorization header")
+		}
+		form.Set("client_id", id)
+		form.Set("client_secret", clientSecret)
+		r.Header.Del("Authorization")
+	}
+	asserted := form.Has("client_assertion")
+	switch {
+	case asserted && form.Has("client_secret"):
+		return invalidRequest("the client must authenticate in one way only")
+	case asserted && form.Get("client_assertion_type") != oidc.ClientAssertionTypeJWTAssertion:
+		return invalidClient("client_assertion_type must be %s", oidc.ClientAssertionTypeJWTAssertion)
+	case !asserted && form.Get("client_id") == "":
+		return invalidClient("the client must identify itself")
+	case !asserted && form.Get("client_secret") == "" && r.URL.Path == routeIntrospect:
+		return invalidClient("introspection is for clients that can authenticate")
+	}
+	return nil
+}
+
+func credentialsIn(form url.Values) *op.ClientCredentials {
+	return &op.ClientCredentials{
+		ClientID: form.Get("client_id"), ClientSecret: form.Get("client_secret"), ClientAssertion: form.Get("client_assertion"),
+	}
+}
+
+// authenticate returns the enabled client that the credentials prove, and logs why if they don't.
+func (p *Provider) authenticate(r *http.Request, given *op.ClientCredentials) (*storage.Client, error) {
+	id := given.ClientID
+	if id == "" {
+		id = assertedClient(given.ClientAssertion)
+	}
+	client, err := p.store.Client(r.Context(), id)
+	if errors.Is(err, storage.ErrNotFound) {
+		// The id isn't logged: it may be a secret in the wrong field.
+		client, err = nil, errBadCredentials("no client has that id")
+	} else if err == nil {
+		err = p.checkCredentials(r, client, given)
+	}
+	if err != nil {
+		p.noteRefusal(r, "token.refused", client, err)
+		return nil, err
+	}
+	return client, nil
+}
+
+func errBadCredentials(cause string) *refusal {
+	return invalidClient("client authentication failed").privately(cause)
+}
+
+func (p *Provider) checkCredentials(r *http.Request, client *storage.Client, given *op.ClientCredentials) error {
+	switch {
+	case client.Disabled:
+		return errBadCredentials("the client is disabled")
+	case client.Public && given.ClientSecret+given.ClientAssertion != "":
+		return errBadCredentials("the client is public, and must send no secret")
+	case client.Public:
+		return nil
+	case given.ClientAssertion != "":
+		return p.checkAssertion(r, client, given.ClientAssertion)
+	case client.RequirePrivateKeyJWT:
+		return errBadCredentials("the client must use private_key_jwt")
+	case given.ClientSecret == "":
+		return errBadCredentials("no secret was sent; a site that has none needs a public client")
+	case p.store.AcceptsClientSecret(client, given.ClientSecret):
+		return nil
+	}
+	if decoded, err := url.QueryUnescape(given.ClientSecret); err == nil && p.store.AcceptsClientSecret(client, decoded) {
+		return nil
+	}
+	return errBadCredentials("the secret is wrong")
+}

@@ -1,0 +1,125 @@
+// Package provider is QRP's OpenID Connect provider. It has one file for each endpoint or grant, and asks package
+// login who is at a browser.
+//
+// The endpoints at which clients authenticate run on zitadel/oidc's op.Server. Those that face a browser, or that
+// the library lacks, are plain handlers. docs/standards.md lists what is supported, and every departure.
+package provider
+
+import (
+	"cmp"
+	"net/http"
+	"sync"
+
+	"qrp.example/qrp/internal/issuer"
+	"qrp.example/qrp/internal/outbound"
+	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/login"
+	"qrp.example/qrp/storage"
+)
+
+// Who may register a client without an admin.
+const (
+	RegistrationOff   = "off"
+	RegistrationToken = "token"
+	RegistrationOpen  = "open"
+)
+
+const (
+	routeAuthorize           = "/authorize"
+	routeToken               = "/token"
+	routeUserinfo            = "/userinfo"
+	routeKeys                = "/keys"
+	routeIntrospect          = "/introspect"
+	routeRevoke              = "/revoke"
+	routeLogout              = "/logout"
+	routeDeviceAuthorization = "/device_authorization"
+	routeDevice              = "/device"
+	routePush                = "/par"
+	routeRegister            = "/register"
+	routeMetadata            = "/.well-known/oauth-authorization-server"
+)
+
+// Options configure a Provider.
+type Options struct {
+	Store  *storage.Store
+	Issuer issuer.Issuer
+	Pages  *page.Renderer
+	Login  *login.Service
+	// ClientRegistration is RegistrationOff unless set.
+	ClientRegistration string
+}
+
+// A Provider serves the protocol's endpoints.
+type Provider struct {
+	store        *storage.Store
+	issuer       issuer.Issuer
+	pages        *page.Renderer
+	login        *login.Service
+	cookies      web.Cookies
+	registration string
+
+	trustedHTTP, publicHTTP *http.Client
+	remoteKeys              remoteKeys
+	// delivering holds the clients to which this node is sending logouts.
+	delivering sync.Map
+}
+
+// New returns a Provider. The store must have a signing key for RS256.
+func New(options Options) *Provider {
+	p := &Provider{
+		store: options.Store, issuer: options.Issuer, pages: options.Pages, login: options.Login,
+		cookies: web.NewCookies(options.Issuer), registration: cmp.Or(options.ClientRegistration, RegistrationOff),
+		trustedHTTP: outbound.Trusted(), publicHTTP: outbound.PublicOnly(outbound.Internet),
+	}
+	p.login.Finish(signInPurpose, p.finishSignIn)
+	return p
+}
+
+// Mount adds the routes that lie under the issuer.
+func (p *Provider) Mount(mux *http.ServeMux) {
+	getOrPost := func(route string, handler http.HandlerFunc) {
+		mux.Handle("GET "+route, handler)
+		mux.Handle("POST "+route, handler)
+	}
+	getOrPost(routeAuthorize, p.authorize)
+	getOrPost(routeLogout, p.logout)
+	mux.Handle("POST "+routeLogout+"/confirm", p.pages.SameOrigin(http.HandlerFunc(p.confirmLogout)))
+	mux.HandleFunc("GET /consent/{id}", p.showQuestion)
+	mux.Handle("POST /consent/{id}", p.pages.SameOrigin(http.HandlerFunc(p.answerQuestion)))
+	getOrPost(routeDevice, p.enterUserCode)
+
+	library := p.newLibraryServer()
+	mux.Handle(routeToken, withCORS(p.forClients(library)))
+	mux.Handle(routeRevoke, withCORS(p.forClients(library)))
+	mux.Handle(routeIntrospect, p.forClients(library))
+	mux.Handle(routeDeviceAuthorization, p.forClients(library))
+	mux.Handle(routePush, p.forClients(p.endpoint(p.push)))
+	mux.Handle(routeUserinfo, withCORS(p.endpoint(p.userinfo)))
+
+	mux.Handle("/.well-known/openid-configuration", p.document(p.discovery))
+	mux.Handle(routeMetadata, p.document(p.discovery))
+	mux.Handle(routeKeys, p.document(p.keySet))
+	mux.Handle(routeWebFinger, withCORS(http.HandlerFunc(p.webFinger)))
+
+	if p.registration != RegistrationOff {
+		mux.Handle("POST "+routeRegister, p.endpoint(p.register))
+		mux.Handle("GET "+routeRegister+"/{id}", p.endpoint(p.readRegistration))
+		mux.Handle("PUT "+routeRegister+"/{id}", p.endpoint(p.updateRegistration))
+		mux.Handle("DELETE "+routeRegister+"/{id}", p.endpoint(p.deleteRegistration))
+	}
+}
+
+// MountAtOrigin adds the routes that the standards put at the top of the host when the issuer has a path.
+func (p *Provider) MountAtOrigin(mux *http.ServeMux) {
+	mux.Handle(routeMetadata+p.issuer.Path(), p.document(p.discovery))
+	mux.Handle(routeWebFinger, withCORS(http.HandlerFunc(p.webFinger)))
+}
+
+// httpFor returns the HTTP client for the URLs in a client's settings.
+func (p *Provider) httpFor(client *storage.Client) *http.Client {
+	if client.SelfRegistered {
+		return p.publicHTTP
+	}
+	return p.trustedHTTP
+}

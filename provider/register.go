@@ -1,0 +1,215 @@
+package provider
+
+// Dynamic client registration (RFC 7591) and its management (RFC 7592). Such a client is a stranger's: it always
+// needs consent, is shown by its host, and its URLs are called at public addresses only.
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+
+	"qrp.example/qrp/internal/clientrules"
+	"qrp.example/qrp/internal/secret"
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/storage"
+)
+
+// maxUnusedClients bounds what strangers can store, from however many addresses. The sweep makes room again.
+const maxUnusedClients = 1000
+
+type registrationResponse struct {
+	clientMetadata
+	IssuedAt        int64  `json:"client_id_issued_at"`
+	SecretExpiresAt *int   `json:"client_secret_expires_at,omitempty"`
+	AccessToken     string `json:"registration_access_token"`
+	URI             string `json:"registration_client_uri"`
+}
+
+func (p *Provider) describeRegistration(client *storage.Client, clientSecret, accessToken string) registrationResponse {
+	response := registrationResponse{
+		clientMetadata: metadataOf(client), IssuedAt: client.CreatedAt.Unix(),
+		AccessToken: accessToken, URI: p.issuer.URL(routeRegister + "/" + client.ID),
+	}
+	if response.ClientSecret = clientSecret; client.HasSecret() {
+		response.SecretExpiresAt = new(0) // never
+	}
+	return response
+}
+
+func readMetadata(w http.ResponseWriter, r *http.Request) (metadata clientMetadata, err error) {
+	body, bad := web.ReadBody(w, r, "application/json")
+	if bad != nil {
+		return metadata, invalidMetadata("%s", bad.Cause).withStatus(bad.Status)
+	}
+	if json.Unmarshal(body, &metadata) != nil {
+		return metadata, invalidMetadata("the body is not a JSON object of client metadata")
+	}
+	return metadata, nil
+}
+
+// registrant returns the name of the initial access token, or "" if registration is open and none was sent.
+func (p *Provider) registrant(r *http.Request) (string, error) {
+	value, _ := web.Authorization(r, "Bearer")
+	if value == "" {
+		if p.registration == RegistrationOpen {
+			return "", nil
+		}
+		return "", errNoToken()
+	}
+	token, err := p.store.UseAPIToken(r.Context(), value)
+	if errors.Is(err, storage.ErrNotFound) || (err == nil && token.Access != storage.AccessRegister) {
+		return "", withChallenge("Bearer", invalidToken("the initial access token is unknown, expired or revoked"))
+	} else if err != nil {
+		return "", err
+	}
+	return token.Name, nil
+}
+
+func (p *Provider) register(w http.ResponseWriter, r *http.Request) error {
+	tokenName, err := p.registrant(r)
+	if err != nil {
+		return err
+	}
+	metadata, err := readMetadata(w, r)
+	if err != nil {
+		return err
+	}
+	client, accessToken := &storage.Client{ID: secret.ID(), SelfRegistered: true}, secret.New()
+	client.SetRegistrationToken(accessToken)
+	clientSecret, err := p.applyMetadata(client, metadata, tokenName != "")
+	if err != nil {
+		return err
+	}
+	if err := p.store.Atomically(r.Context(), func(ctx context.Context) error {
+		if unused, err := p.store.UnusedClients(ctx); err != nil {
+			return err
+		} else if unused >= maxUnusedClients {
+			w.Header().Set("Retry-After", "3600")
+			return refuse("temporarily_unavailable", "too many registered clients are still unused").
+				withStatus(http.StatusTooManyRequests)
+		}
+		if err := p.store.AddClient(ctx, client); err != nil {
+			return err
+		}
+		event := registrationEvent(r, "client.register", client)
+		event.Detail = tokenName
+		return p.store.Audit(ctx, event)
+	}); err != nil {
+		return err
+	}
+	response := p.describeRegistration(client, clientSecret, accessToken)
+	if metadata.AuthMethod == methodPost {
+		response.AuthMethod = methodPost // a client with a secret may use either method
+	}
+	web.WriteJSON(w, http.StatusCreated, response)
+	return nil
+}
+
+func registrationEvent(r *http.Request, action string, client *storage.Client) storage.Event {
+	event := web.Event(r, action)
+	event.Actor, event.ClientID, event.Site = "client", client.ID, client.DisplayName()
+	return event
+}
+
+// applyMetadata sets and checks a client's settings, and returns its new secret if it needed one. A stranger can't
+// have tokens with no user behind them: vouched is true if an admin's token or choice allows that.
+func (p *Provider) applyMetadata(client *storage.Client, metadata clientMetadata, vouched bool) (string, error) {
+	if err := metadata.applyTo(client); err != nil {
+		return "", err
+	}
+	if client.Allows(clientrules.GrantClientCredentials) && !vouched {
+		return "", invalidMetadata("the client_credentials grant needs an initial access token")
+	}
+	clientSecret := ""
+	if client.Public || client.RequirePrivateKeyJWT {
+		p.store.SetClientSecret(client, "", 0)
+	} else if !client.HasSecret() {
+		clientSecret = secret.New()
+		p.store.SetClientSecret(client, clientSecret, 0)
+	}
+	return clientSecret, nil
+}
+
+// registered returns the client that r's path names, if r has its registration access token.
+func (p *Provider) registered(r *http.Request) (client *storage.Client, accessToken string, err error) {
+	if accessToken, _ = web.Authorization(r, "Bearer"); accessToken == "" {
+		return nil, "", errNoToken()
+	}
+	client, err = p.store.Client(r.Context(), r.PathValue("id"))
+	if errors.Is(err, storage.ErrNotFound) || (err == nil && (client.Disabled || !client.HasRegistrationToken(accessToken))) {
+		return nil, "", errNotRegistered()
+	}
+	return client, accessToken, err
+}
+
+func errNotRegistered() *refusal {
+	e := invalidToken("the registration access token is not that of this client")
+	e.challenge = `Bearer realm="qrp", error="invalid_token"`
+	return e
+}
+
+func (p *Provider) readRegistration(w http.ResponseWriter, r *http.Request) error {
+	client, accessToken, err := p.registered(r)
+	if err == nil {
+		web.WriteJSON(w, http.StatusOK, p.describeRegistration(client, "", accessToken))
+	}
+	return err
+}
+
+func (p *Provider) updateRegistration(w http.ResponseWriter, r *http.Request) error {
+	known, accessToken, err := p.registered(r)
+	if err != nil {
+		return err
+	}
+	metadata, err := readMetadata(w, r)
+	if err != nil {
+		return err
+	}
+	if metadata.ClientID != known.ID || (metadata.ClientSecret != "" && !p.store.IsClientSecret(known, metadata.ClientSecret)) {
+		return invalidMetadata("client_id, and client_secret if it is sent, must be those of this client")
+	}
+	var response registrationResponse
+	if err := p.store.Atomically(r.Context(), func(ctx context.Context) error {
+		return p.store.ChangeClient(ctx, known.ID, func(client *storage.Client) error {
+			clientSecret, err := p.applyMetadata(client, metadata, client.Allows(clientrules.GrantClientCredentials))
+			if err != nil {
+				return err
+			}
+			response = p.describeRegistration(client, clientSecret, accessToken)
+			return p.store.Audit(ctx, registrationEvent(r, "client.change", client))
+		})
+	}); err != nil {
+		return ifMissing(err, errNotRegistered())
+	}
+	web.WriteJSON(w, http.StatusOK, response)
+	return nil
+}
+
+func (p *Provider) deleteRegistration(w http.ResponseWriter, r *http.Request) error {
+	client, _, err := p.registered(r)
+	if err != nil {
+		return err
+	}
+	if err := p.store.Atomically(r.Context(), func(ctx context.Context) error {
+		if err := p.store.RemoveClient(ctx, client.ID); err != nil {
+			return err
+		}
+		return p.store.Audit(ctx, registrationEvent(r, "client.remove", client))
+	}); err != nil {
+		return ifMissing(err, errNotRegistered())
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// markUsed spares a self-registered client from the sweep, once it has been given a token.
+func (p *Provider) markUsed(ctx context.Context, client *storage.Client) error {
+	if !client.SelfRegistered || client.Used {
+		return nil
+	}
+	return ifMissing(p.store.ChangeClient(ctx, client.ID, func(client *storage.Client) error {
+		client.Used = true
+		return nil
+	}), errBadCredentials("the client has been removed"))
+}

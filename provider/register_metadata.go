@@ -1,0 +1,117 @@
+package provider
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"qrp.example/qrp/internal/clientrules"
+	"qrp.example/qrp/internal/outbound"
+	"qrp.example/qrp/storage"
+)
+
+// clientMetadata is the part of a client's settings that it may choose itself. Other members are ignored.
+type clientMetadata struct {
+	ClientID     string `json:"client_id"`
+	ClientSecret string `json:"client_secret,omitempty"`
+
+	Name                   string          `json:"client_name"`
+	RedirectURIs           []string        `json:"redirect_uris"`
+	PostLogoutRedirectURIs []string        `json:"post_logout_redirect_uris,omitempty"`
+	BackchannelLogoutURI   string          `json:"backchannel_logout_uri,omitempty"`
+	GrantTypes             []string        `json:"grant_types"`
+	ResponseTypes          []string        `json:"response_types"`
+	AuthMethod             string          `json:"token_endpoint_auth_method"`
+	JWKS                   json.RawMessage `json:"jwks,omitempty"`
+	JWKSURI                string          `json:"jwks_uri,omitempty"`
+	SigningAlgorithm       string          `json:"id_token_signed_response_alg"`
+	SubjectType            string          `json:"subject_type"`
+	RequirePAR             bool            `json:"require_pushed_authorization_requests"`
+	RequireDPoP            bool            `json:"dpop_bound_access_tokens"`
+}
+
+func invalidMetadata(format string, args ...any) *refusal {
+	return refuse("invalid_client_metadata", format, args...)
+}
+
+func metadataOf(c *storage.Client) clientMetadata {
+	m := clientMetadata{
+		ClientID: c.ID, Name: c.Name, RedirectURIs: c.RedirectURIs, PostLogoutRedirectURIs: c.PostLogoutRedirectURIs,
+		BackchannelLogoutURI: c.BackchannelLogoutURI, GrantTypes: c.Grants, ResponseTypes: []string{},
+		AuthMethod: methodBasic, JWKS: json.RawMessage(c.JWKS), JWKSURI: c.JWKSURI, SigningAlgorithm: c.SigningAlgorithm,
+		SubjectType: "public", RequirePAR: c.RequirePAR, RequireDPoP: c.RequireDPoP,
+	}
+	if c.Allows(clientrules.GrantCode) {
+		m.ResponseTypes = []string{"code"}
+	}
+	if c.Public {
+		m.AuthMethod = methodNone
+	} else if c.RequirePrivateKeyJWT {
+		m.AuthMethod = methodPrivateKey
+	}
+	if c.PairwiseSubjects {
+		m.SubjectType = "pairwise"
+	}
+	return m
+}
+
+// applyTo leaves alone what only an admin can set, such as the allowed groups.
+func (m clientMetadata) applyTo(c *storage.Client) error {
+	switch {
+	case !slices.Contains([]string{"", methodNone, methodBasic, methodPost, methodPrivateKey}, m.AuthMethod):
+		return invalidMetadata("token_endpoint_auth_method is not supported")
+	case !slices.Contains([]string{"", "public", "pairwise"}, m.SubjectType):
+		return invalidMetadata("subject_type must be public or pairwise")
+	case !subset(m.ResponseTypes, []string{"code"}):
+		return invalidMetadata("response_types can have code only")
+	}
+	c.Name, c.RedirectURIs, c.PostLogoutRedirectURIs = cmp.Or(m.Name, "unnamed"), m.RedirectURIs, m.PostLogoutRedirectURIs
+	c.BackchannelLogoutURI, c.JWKSURI, c.SigningAlgorithm = m.BackchannelLogoutURI, m.JWKSURI, m.SigningAlgorithm
+	c.Public, c.RequirePrivateKeyJWT = m.AuthMethod == methodNone, m.AuthMethod == methodPrivateKey
+	c.PairwiseSubjects, c.RequirePAR, c.RequireDPoP = m.SubjectType == "pairwise", m.RequirePAR, m.RequireDPoP
+	if c.JWKS = string(m.JWKS); c.JWKS == "null" {
+		c.JWKS = ""
+	}
+	if c.Grants = m.GrantTypes; len(c.Grants) == 0 {
+		c.Grants = []string{clientrules.GrantCode}
+	}
+	if fault, ok := errors.AsType[*clientrules.Fault](clientrules.Prepare(c)); ok && fault.Setting == "redirect_uris" {
+		return refuse("invalid_redirect_uri", "%v", fault)
+	} else if ok {
+		return invalidMetadata("%v", fault)
+	}
+	return checkStrangersURIs(c)
+}
+
+func checkStrangersURIs(c *storage.Client) error {
+	if c.Allows(clientrules.GrantCode) && len(c.RedirectURIs) == 0 {
+		return refuse("invalid_redirect_uri", "redirect_uris is needed for the authorization_code grant")
+	}
+	for _, uri := range slices.Concat(c.RedirectURIs, c.PostLogoutRedirectURIs) {
+		if strings.HasPrefix(strings.ToLower(uri), "http:") && !clientrules.IsLoopback(uri) {
+			return refuse("invalid_redirect_uri", "a redirect URI must be https, a loopback address or an app's own scheme")
+		}
+	}
+	for _, uri := range []string{c.BackchannelLogoutURI, c.JWKSURI} {
+		if uri != "" && !looksPublic(uri) {
+			return invalidMetadata("backchannel_logout_uri and jwks_uri must be https, at a public address")
+		}
+	}
+	return nil
+}
+
+// looksPublic catches plain mistakes early. The real guard is in the dialer, after each look-up.
+func looksPublic(uri string) bool {
+	u, err := url.Parse(uri)
+	if err != nil || u.Scheme != "https" {
+		return false
+	}
+	if address, err := netip.ParseAddr(u.Hostname()); err == nil {
+		return outbound.IsPublic(address)
+	}
+	return !strings.HasSuffix("."+strings.ToLower(strings.TrimSuffix(u.Hostname(), ".")), ".localhost")
+}

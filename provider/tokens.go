@@ -1,0 +1,109 @@
+package provider
+
+// Access and refresh tokens are stored hashed, JWTs too, and are valid only while their record, their grant, their
+// user and their client all are.
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"qrp.example/qrp/internal/secret"
+	"qrp.example/qrp/storage"
+)
+
+// tokenTerms are what one token allows, within its grant. They are stored as JSON.
+type tokenTerms struct {
+	Scopes    []string `json:"scopes,omitempty"`
+	Resources []string `json:"resources,omitempty"`
+	DPoPKey   string   `json:"dpop_jkt,omitempty"`
+}
+
+func (t tokenTerms) tokenType() string {
+	if t.DPoPKey != "" {
+		return "DPoP"
+	}
+	return "Bearer"
+}
+
+// A heldToken is a valid token, decoded.
+type heldToken struct {
+	*storage.Token
+	tokenTerms
+	client *storage.Client
+	// granted is empty if the client got the token for itself.
+	granted terms
+}
+
+// opaque writes a token as its expiry and then its secret, so that the store can find it.
+func opaque(expiresAt time.Time, tokenSecret string) string {
+	return secret.Stamp(expiresAt) + tokenSecret
+}
+
+// statedExpiry is the expiry that a token claims. A false claim finds no record.
+func statedExpiry(value string) time.Time {
+	var claims struct {
+		Expiry int64 `json:"exp"`
+	}
+	if parts := strings.SplitN(value, ".", 3); len(parts) == 3 {
+		payload, _ := base64.RawURLEncoding.DecodeString(parts[1])
+		_ = json.Unmarshal(payload, &claims)
+	} else if len(value) > secret.StampLength {
+		claims.Expiry, _ = strconv.ParseInt(value[:secret.StampLength], 16, 64)
+	}
+	return time.Unix(claims.Expiry, 0)
+}
+
+// findToken returns storage.ErrNotFound for a token that isn't valid. A refresh token that it returns may be spent.
+func (p *Provider) findToken(ctx context.Context, value string) (*heldToken, error) {
+	stored, err := p.store.Token(ctx, value, statedExpiry(value))
+	if err != nil {
+		return nil, err
+	}
+	t := &heldToken{Token: stored}
+	if t.client, err = p.store.Client(ctx, t.ClientID); err != nil {
+		return nil, err
+	}
+	if t.client.Disabled || t.client.Generation != t.Generation {
+		return nil, storage.ErrNotFound
+	}
+	if err := json.Unmarshal(stored.Terms, &t.tokenTerms); err != nil || t.Grant == nil {
+		return t, err
+	}
+	return t, json.Unmarshal(t.Grant.Terms, &t.granted)
+}
+
+// admitted reports whether the token's user, if it has one, is still in a group that its client admits.
+func (t *heldToken) admitted() bool {
+	return t.Grant == nil || t.Grant.User.MemberOfAny(t.client.AllowedGroups)
+}
+
+// accessClaims describe a token, in a JWT and to introspection.
+func (p *Provider) accessClaims(t *heldToken) map[string]any {
+	claims := map[string]any{
+		"iss": p.issuer.String(), "sub": t.ClientID, "aud": p.audienceClaim(t.Resources), "client_id": t.ClientID,
+		"iat": t.IssuedAt.Unix(), "exp": t.ExpiresAt.Unix(),
+	}
+	if len(t.Scopes) > 0 {
+		claims["scope"] = strings.Join(t.Scopes, " ")
+	}
+	if t.DPoPKey != "" {
+		claims["cnf"] = map[string]string{"jkt": t.DPoPKey}
+	}
+	if t.Grant != nil {
+		p.addSignInClaims(claims, t)
+		if slices.Contains(t.Scopes, "groups") {
+			claims["groups"] = t.Grant.User.Groups
+		}
+	}
+	return claims
+}
+
+func (p *Provider) addSignInClaims(claims map[string]any, t *heldToken) {
+	claims["sub"], claims["sid"] = p.publicID(t.client, t.Grant.User.ID), p.publicID(t.client, t.Grant.SessionID)
+	claims["auth_time"], claims["acr"], claims["amr"] = t.granted.AuthTime, acrOf[t.granted.Method], amrOf[t.granted.Method]
+}
