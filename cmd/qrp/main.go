@@ -14,7 +14,9 @@ import (
 
 type cli struct {
 	globals
+	Serve serveCommand `cmd:"" help:"Run the server."`
 	adminCommands
+	Phone phoneCommand `cmd:"" help:"Act as a phone, from the command line."`
 }
 
 func main() { os.Exit(run(os.Args[1:])) }
