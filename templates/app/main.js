@@ -11,7 +11,7 @@ import { showHome } from "./screens/home.js";
 import { openLink } from "./screens/open-link.js";
 import { h } from "./ui/dom.js";
 import { showProblem } from "./ui/parts.js";
-import { button, explain, goHome, isShowing, setProductName, show, startNavigation } from "./ui/screen.js";
+import { button, explain, goHome, isShowing, perform, setProductName, show, startNavigation } from "./ui/screen.js";
 import { loadTexts, t } from "./ui/texts.js";
 
 // An invitation is a credential: it must not stay in the address bar or the history.
@@ -61,17 +61,21 @@ async function hearFromServer() {
   if ((await catchUp()) || showsMore) refreshHome();
 }
 
+async function followLink() {
+  try {
+    await openLink(await parseLink(`${issuer}/app/#${fragment}`, issuer));
+  } catch (error) {
+    showProblem(t("link.unusable"), error);
+  }
+}
+
 async function start() {
   if (!isSecureContext) throw new Problem("error.insecure");
   if (!crypto.subtle || !AbortSignal.timeout) throw new Problem("error.old_browser");
   if ((await listAccounts()).length > 0) askForLastingStorage();
 
   startNavigation(() => showHome(info).catch(showDeadEnd));
-  try {
-    await (fragment ? openLink(await parseLink(`${issuer}/app/#${fragment}`, issuer)) : goHome());
-  } catch (error) {
-    showProblem(t("link.unusable"), error);
-  }
+  await perform(fragment ? followLink : goHome);
   keepUpdated(atHome);
   await hearFromServer();
   document.addEventListener("visibilitychange", () => !document.hidden && atHome() && hearFromServer());

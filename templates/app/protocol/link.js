@@ -13,10 +13,9 @@ import { importPoint } from "./keys.js";
  * @property {string} site
  * @property {string} message
  * @property {boolean} refusesPincodes
- * @property {boolean} register The user came by the sign-in page's offer of a new account.
  *
  * @typedef {{ kind: "invitation", text: string, token: string, username: string }} InvitationLink
- * @typedef {ChallengeLink | InvitationLink | { kind: "register", text: string }} Link
+ * @typedef {ChallengeLink | InvitationLink} Link
  */
 
 const longestLink = 2048;
@@ -42,15 +41,13 @@ export async function parseLink(given, issuer) {
     if (disguising.test(field("u"))) throw new Problem("link.damaged");
     return { kind: "invitation", text, token: field("invite"), username: field("u") };
   }
-  if (fields.has("register") && !fields.has("k")) return { kind: "register", text };
 
   const [key, tick, site, message] = ["k", "t", "n", "m"].map(field);
   const fits = tick && tick.length <= 16 && site && utf8(site).length <= 64 && utf8(message).length <= 140;
   if (!fits || fields.has("invite") || disguising.test(site + message) || !(await isPoint(key))) {
     throw new Problem("link.damaged");
   }
-  const refusesPincodes = field("p") === "scan";
-  return { kind: "challenge", text, key, tick, site, message, refusesPincodes, register: fields.has("register") };
+  return { kind: "challenge", text, key, tick, site, message, refusesPincodes: field("p") === "scan" };
 }
 
 /** @param {string} text */

@@ -165,6 +165,8 @@ async function finish({ link, scanned }, outcome) {
   const otherTabWaits = returnUrl && (await signInPageIsOpen(returnUrl));
   const body = [
     paragraph(t(`request.${outcome}_text`, { site: link.site })),
+    // A page in the background can't collect the approval, and has only a minute for it.
+    !returnUrl && outcome === "approved" && h("p", { class: "muted small" }, t("request.switch_back")),
     otherTabWaits && notice(t("request.other_tab")),
     button(t("done"), goHome),
   ];

@@ -25,17 +25,14 @@ export const scanForLink = () => showScanner(openLink);
  */
 export async function openLink(link) {
   if (link.kind === "invitation") return installFirst(() => showInvitation(link), link.text);
-  if (link.kind === "register") return installFirst(() => showRegistration());
 
   /** @param {Account} account */
   const resume = (account) => signIn(account, link, scanForLink);
-  const interrupted = { site: link.site, resume };
-  if (link.register) return installFirst(() => showRegistration(interrupted), link.text);
 
   // With no account, there may still be an enrolment whose answer was lost.
   if ((await listAccounts()).length === 0) await catchUp();
   const accounts = await listAccounts();
-  if (accounts.length === 0) return showNoAccount(link, interrupted);
+  if (accounts.length === 0) return showNoAccount(link, { site: link.site, resume });
   if (accounts.length === 1) return resume(accounts[0]);
 
   // The first scan binds the challenge to one account, so the choice comes before it.

@@ -68,7 +68,7 @@ function stems(text) {
   const bare = text.replace(/^\P{L}+|\P{L}+$/gu, "");
   /** @param {string} word */
   const asLetters = (word) => word.replace(/[013457@$]/g, (sign) => "oieastas"["013457@$".indexOf(sign)]);
-  return [bare, asLetters(bare), asLetters(text.replace(/[\d!.?]+$/, ""))]
+  return [bare, asLetters(bare), asLetters(text), asLetters(text.replace(/[\d!.?]+$/, ""))]
     .map((word) => word.replace(/\P{L}/gu, ""))
     .map((word) => word.replace(/^(.{3,}?)\1+$/u, "$1"));
 }

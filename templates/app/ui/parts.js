@@ -4,7 +4,7 @@ import { Problem } from "../problem.js";
 import { utf8 } from "../protocol/bytes.js";
 import { field, h, icon, paragraph } from "./dom.js";
 import { announce, button, explain, goHome, show } from "./screen.js";
-import { t } from "./texts.js";
+import { hasText, t } from "./texts.js";
 
 /** @import { Child, IconName } from "./dom.js" */
 /** @import { Action } from "./screen.js" */
@@ -78,7 +78,7 @@ export function showQuestion({ title, text, label, action, back }) {
 
 /** @param {string} scope */
 function describeScope(scope) {
-  return ["profile", "email", "groups", "offline_access"].includes(scope) ? t(`scope.${scope}`) : scope;
+  return hasText(`scope.${scope}`) ? t(`scope.${scope}`) : scope;
 }
 
 /** @param {string[] | null | undefined} scopes */
