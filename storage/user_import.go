@@ -12,7 +12,7 @@ import (
 )
 
 // rowsPerInsert is small because the SQLite driver takes quadratic time to bind a statement's arguments.
-const rowsPerInsert = 16
+const rowsPerInsert = 8
 
 // A Namesake is what an import must know of a user who is already there.
 type Namesake struct {
@@ -91,10 +91,14 @@ func (s *Store) Import(ctx context.Context, i *Import, summary Event, progress f
 	done, total := 0, 0
 	for _, table := range tables {
 		slices.SortFunc(table.rows, func(a, b []any) int { return strings.Compare(a[0].(string), b[0].(string)) })
+		for _, row := range table.rows {
+			encodeArgs(row)
+		}
 		total += len(table.rows)
 	}
 	return s.Atomically(ctx, func(tx context.Context) error {
 		s.lock(tx, "import") // two at once could deadlock on each other's usernames
+		defer s.widenCache(tx)()
 		for _, group := range slices.Sorted(maps.Keys(i.groups)) {
 			s.send(tx, `INSERT INTO user_groups (name, description, claims) VALUES ($1, '', '{}') ON CONFLICT DO NOTHING`, group)
 		}
@@ -115,6 +119,17 @@ func (s *Store) Import(ctx context.Context, i *Import, summary Event, progress f
 	})
 }
 
+// widenCache lets SQLite keep an import's pages in memory, where it would write them out again and again.
+func (s *Store) widenCache(ctx context.Context) (restore func()) {
+	if _, isSQLite := s.engine.(*sqliteEngine); !isSQLite {
+		return func() {}
+	}
+	usual, _ := single[int](s.row(ctx, `PRAGMA cache_size`)) // a failure fails the transaction
+	s.send(ctx, `PRAGMA cache_size = -32000`)
+	return func() { s.send(ctx, fmt.Sprintf(`PRAGMA cache_size = %d`, usual)) }
+}
+
+// insertRows takes arguments that are already encoded.
 func (s *Store) insertRows(ctx context.Context, into string, rows [][]any, inserted func(rows int) error) error {
 	statements := map[int]string{}
 	for chunk := range slices.Chunk(rows, rowsPerInsert) {
@@ -122,7 +137,7 @@ func (s *Store) insertRows(ctx context.Context, into string, rows [][]any, inser
 			statements[len(chunk)] = `INSERT INTO ` + into + ` VALUES ` + placeholders(len(chunk), len(chunk[0])) +
 				` ON CONFLICT DO NOTHING`
 		}
-		changed, err := s.exec(ctx, statements[len(chunk)], slices.Concat(chunk...)...)
+		changed, err := s.querier(ctx).exec(ctx, statements[len(chunk)], slices.Concat(chunk...))
 		if err == nil && int(changed) != len(chunk) {
 			err = ErrExists
 		}

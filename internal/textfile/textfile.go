@@ -102,19 +102,23 @@ func mostlyUTF8(file []byte) bool {
 }
 
 // indexForeign finds a sign that text read as Windows-1252 was in another code page: more accented letters in a row
-// than a Western word has, or a symbol inside a word.
+// than a Western word has, a symbol inside a word, or a capital that is the Macintosh's small letter.
 func indexForeign(text string) int {
-	const symbols = "‚ƒ„†‡ˆ‰‹•˜›¢£¤¥¦§¨©¬¯±²³µ¶¸¹¼½¾¿×÷"
-	run, afterLetter, afterSymbol := 0, false, false
+	const symbols, macintosh = "‚ƒ„†‡ˆ‰‹˜›¢£¤¥¦§¨©¬¯±²³µ¶¸¹¼½¾¿×÷", "ŽŸŒŠ"
+	small := func(r rune) bool { return r >= 'a' && r <= 'z' }
+	beyondASCII := func(r rune) bool { return r > '\u00A0' }
+	inWord := func(r rune) bool { return small(r|0x20) || beyondASCII(r) }
+	var run int
+	var beforeLast, last rune
 	for at, r := range text {
-		letter := (r|0x20 >= 'a' && r|0x20 <= 'z') || (r >= 'À' && r <= 'ÿ')
-		if run++; r < utf8.RuneSelf || r == '\u00A0' {
+		if run++; !beyondASCII(r) {
 			run = 0
 		}
-		if run > 4 || (afterSymbol && letter) {
+		if run > 4 || (small(last) && strings.ContainsRune(macintosh, r)) ||
+			(beyondASCII(last) && inWord(beforeLast) && inWord(r) && strings.ContainsRune(symbols, last)) {
 			return at
 		}
-		afterLetter, afterSymbol = letter, afterLetter && r >= utf8.RuneSelf && strings.ContainsRune(symbols, r)
+		beforeLast, last = last, r
 	}
 	return -1
 }

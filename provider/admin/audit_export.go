@@ -12,10 +12,7 @@ import (
 	"qrp.example/qrp/storage"
 )
 
-// ExportFormats maps each format of ExportEvents to its media type.
-var ExportFormats = map[string]string{"jsonl": "application/jsonl", "csv": "text/csv; charset=utf-8"}
-
-// ExportEvents writes every event that passes a filter, newest first, in one of ExportFormats. It reads a page at a
+// ExportEvents writes every event that passes a filter, newest first, as "jsonl" or "csv". It reads a page at a
 // time and holds no transaction, so a slow reader delays nobody.
 func (s *Service) ExportEvents(ctx context.Context, w io.Writer, filter storage.EventFilter, format string) error {
 	var write func([]Event) error

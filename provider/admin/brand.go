@@ -37,6 +37,7 @@ type BrandChange struct {
 
 // Brand returns the brand.
 func (s *Service) Brand(ctx context.Context) (Brand, error) {
+	s.store.Refresh()
 	name, nameErr := s.store.Setting(ctx, storage.SettingBrandName)
 	color, colorErr := s.store.Setting(ctx, storage.SettingBrandColor)
 	logo, logoErr := s.store.Setting(ctx, storage.SettingBrandLogo)

@@ -14,6 +14,9 @@ import (
 	"qrp.example/qrp/storage"
 )
 
+// DefaultSecretOverlap is how long a rotation keeps the old secret valid, unless the admin says otherwise.
+const DefaultSecretOverlap = 24 * time.Hour
+
 const maxSecretOverlap = 90 * 24 * time.Hour
 
 // A Client is a site, app or device as admins see it.
@@ -58,6 +61,7 @@ type ClientChange struct {
 
 // Client finds a client.
 func (s *Service) Client(ctx context.Context, id string) (Client, error) {
+	s.store.Refresh()
 	c, err := s.store.Client(ctx, id)
 	if err != nil {
 		return Client{}, missing(err, "client", id)

@@ -37,7 +37,7 @@ func parseYAML(text string) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+			return nil, fmt.Errorf("is not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), pastingHint(text))
 		case isNull(document.Content[0]):
 		case root != nil:
 			return nil, fmt.Errorf("has a second document at line %d; join the two", document.Line)
@@ -45,6 +45,21 @@ func parseYAML(text string) (*yaml.Node, error) {
 			root = document.Content[0]
 		}
 	}
+}
+
+// pastingHint points at what copying from a page or a chat leaves behind, which the parser's message doesn't name.
+func pastingHint(text string) string {
+	for i, line := range strings.Split(text, "\n") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			return fmt.Sprintf("; line %d is indented with a tab, and YAML takes only spaces", i+1)
+		case strings.Contains(line, "\u00A0"):
+			return fmt.Sprintf("; line %d has a no-break space", i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Sprintf("; line %d is a Markdown fence", i+1)
+		}
+	}
+	return ""
 }
 
 func isNull(node *yaml.Node) bool { return node.ShortTag() == "!!null" }

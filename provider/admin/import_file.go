@@ -86,10 +86,15 @@ func userOfRow(row sheet.Row) (*storage.User, error) {
 	if roundedNumber.MatchString(row.Cell("username")) {
 		return nil, invalid("username", "is a number that the spreadsheet has rounded; format the column as text")
 	}
+	if name := row.Cell("name"); strings.Contains(name, "\n") && strings.ContainsAny(name, ",;\t|") {
+		return nil, invalid("name", `seems to run into the next row; look for a stray quote (")`)
+	}
+	// Typing in a spreadsheet curls the apostrophe of o'neil.
+	straight := func(column string) *string { return new(strings.ReplaceAll(row.Cell(column), "’", "'")) }
 	groups := strings.FieldsFunc(row.Cell("groups"), func(r rune) bool { return strings.ContainsRune(",;|\n", r) })
 	u := &storage.User{Status: storage.UserActive}
 	return u, UserChange{
-		Username: new(row.Cell("username")), Name: new(tidy(nameOfRow(row))), Email: new(row.Cell("email")),
+		Username: straight("username"), Name: new(tidy(nameOfRow(row))), Email: straight("email"),
 		Groups: slices.DeleteFunc(mapped(groups, tidy), func(name string) bool { return name == "" }),
 	}.applyTo(u)
 }

@@ -28,6 +28,7 @@ type Key struct {
 
 // Keys lists the signing keys, the latest first.
 func (s *Service) Keys(ctx context.Context) ([]Key, error) {
+	s.store.Refresh()
 	keys, err := s.store.SigningKeys(ctx)
 	if err != nil {
 		return nil, err

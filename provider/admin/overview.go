@@ -32,6 +32,7 @@ type Day struct {
 
 // Overview counts users, clients, sign-ins and failures.
 func (s *Service) Overview(ctx context.Context) (Overview, error) {
+	s.store.Refresh()
 	const day = 24 * time.Hour
 	first := s.store.Now().UTC().Truncate(day).Add(-(overviewDays - 1) * day)
 	totals, totalsErr := s.store.Totals(ctx)

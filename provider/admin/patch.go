@@ -75,6 +75,9 @@ func describeType(t reflect.Type) string {
 	case reflect.Int:
 		return "a whole number"
 	case reflect.Slice:
+		if t.Elem().Kind() == reflect.Uint8 {
+			return "text in base64"
+		}
 		return "a list of texts"
 	case reflect.Map:
 		if t.Elem().Kind() == reflect.String {

@@ -107,6 +107,17 @@ func (s *Service) ChangeToken(ctx context.Context, actor Actor, name string, cha
 	return token, missing(err, "token", name)
 }
 
+// UseToken finds a live token by its value, and notes its use.
+func (s *Service) UseToken(ctx context.Context, value string) (Token, error) {
+	t, err := s.store.UseAPIToken(ctx, value)
+	if errors.Is(err, storage.ErrNotFound) {
+		return Token{}, refuse(NotFound, "the token is unknown, expired or revoked")
+	} else if err != nil {
+		return Token{}, err
+	}
+	return s.tokenOf(t), nil
+}
+
 // RevokeToken deletes a token.
 func (s *Service) RevokeToken(ctx context.Context, actor Actor, name string) error {
 	return missing(s.store.Atomically(ctx, func(ctx context.Context) error {

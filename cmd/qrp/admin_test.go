@@ -1,0 +1,81 @@
+package main
+
+import (
+	"bytes"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"qrp.example/qrp/provider/admin"
+	"qrp.example/qrp/storage"
+)
+
+func TestAdminScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/admin", RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("QRP_ISSUER", "https://id.example.com")
+			env.Setenv("GORACE", "atexit_sleep_ms=0") // or each command would end with a second's sleep
+			return nil
+		},
+	})
+}
+
+func TestEveryClientSettingHasAFlag(t *testing.T) {
+	var flags []string
+	for field := range reflect.TypeFor[clientFlags]().Fields() {
+		flags = append(flags, strings.TrimSuffix(field.Tag.Get("json"), ",omitzero"))
+	}
+	settings := slices.Sorted(maps.Keys(admin.PatchOf(storage.ClientSettings{})))
+	if slices.Sort(flags); !slices.Equal(flags, settings) {
+		t.Errorf("the flags set %v, but the settings are %v", flags, settings)
+	}
+}
+
+func TestSpan(t *testing.T) {
+	const refused = -1
+	for text, want := range map[string]time.Duration{
+		"0": 0, "90m": 90 * time.Minute, "7d": 168 * time.Hour, "1.5d": 36 * time.Hour,
+		"7": refused, "-1h": refused, "d": refused, "1h2d": refused, "999999d": refused,
+	} {
+		got := span(refused)
+		if err := got.UnmarshalText([]byte(text)); time.Duration(got) != want || (err != nil) != (want == refused) {
+			t.Errorf("%q: got %v, %v", text, time.Duration(got), err)
+		}
+	}
+}
+
+func TestApplyAtStartLogsNoSecret(t *testing.T) {
+	folder := t.TempDir()
+	path := filepath.Join(folder, "qrp.yaml")
+	if err := os.WriteFile(path, []byte("clients: {wiki: {name: Wiki}}"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	store, err := storage.Open(t.Context(), storage.Options{Folder: folder})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer store.Close()
+	var log bytes.Buffer
+	err = applyAtStart(t.Context(), admin.New(admin.Options{Store: store}), path, slog.New(slog.NewTextHandler(&log, nil)))
+	if err != nil || !strings.Contains(log.String(), "nobody knows this client's secret") {
+		t.Fatalf("got %v, and the log %q", err, &log)
+	}
+	client, err := store.Client(t.Context(), "wiki")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for word := range strings.FieldsFuncSeq(log.String(), func(r rune) bool { return strings.ContainsRune(" =\"\n", r) }) {
+		if store.IsClientSecret(client, word) {
+			t.Errorf("the secret is in the log %q", &log)
+		}
+	}
+}
