@@ -1,0 +1,147 @@
+// Package api is the admin API at /admin/api/v1/. Its contract is openapi.yaml.
+package api
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/plaintext"
+	"qrp.example/qrp/internal/web"
+	"qrp.example/qrp/provider/admin"
+	"qrp.example/qrp/provider/admin/internal/adminhttp"
+	"qrp.example/qrp/storage"
+)
+
+const prefix = "/admin/api/v1"
+
+// Mount adds the API's routes.
+func Mount(mux *http.ServeMux, service *admin.Service) {
+	byPath := map[string][]route{}
+	for _, r := range routes {
+		byPath[r.path] = append(byPath[r.path], r)
+	}
+	for path, methods := range byPath {
+		mux.Handle(prefix+path, endpoint{service, methods})
+	}
+	mux.Handle(prefix+"/", endpoint{service: service})
+	mux.HandleFunc("GET "+prefix+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
+		serveDocument(w, service)
+	})
+}
+
+// An endpoint is the routes of one path.
+type endpoint struct {
+	service *admin.Service
+	routes  []route
+}
+
+// A problem is the body of every answer that isn't a success.
+type problem struct {
+	Code    string            `json:"error"`
+	Message string            `json:"message"`
+	Field   string            `json:"field,omitempty"`
+	Lines   []admin.LineFault `json:"lines,omitempty"`
+
+	status int
+}
+
+func (p *problem) Error() string { return p.Message }
+
+func fail(status int, code, message string) error {
+	return &problem{Code: code, Message: message, status: status}
+}
+
+func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	err := e.serve(w, r)
+	if err == nil {
+		return
+	}
+	answer, known := errors.AsType[*problem](err)
+	if refusal, refused := errors.AsType[*admin.Error](err); refused {
+		answer = &problem{string(refusal.Kind), refusal.Message, refusal.Field, refusal.Lines, adminhttp.Status(refusal)}
+	} else if !known {
+		page.LogFailure(w, r, err)
+		answer = &problem{Code: "unavailable", Message: "the database failed; try again", status: http.StatusServiceUnavailable}
+	}
+	web.WriteJSON(w, answer.status, answer)
+}
+
+func (e endpoint) serve(w http.ResponseWriter, r *http.Request) error {
+	actor, err := e.authenticate(w, r)
+	if err != nil {
+		return err
+	}
+	route, err := e.route(w, r)
+	if err != nil {
+		return err
+	}
+	c, err := newCall(w, r, e.service, actor, route)
+	if err != nil {
+		return err
+	}
+	result, err := route.handle(c)
+	switch {
+	case err != nil:
+		return err
+	case route.status == http.StatusNoContent:
+		w.WriteHeader(route.status)
+	case result != nil:
+		web.WriteJSON(w, route.status, result)
+	}
+	return nil
+}
+
+func (e endpoint) route(w http.ResponseWriter, r *http.Request) (route, error) {
+	var allowed []string
+	for _, candidate := range e.routes {
+		if candidate.method == r.Method {
+			return candidate, nil
+		}
+		allowed = append(allowed, candidate.method)
+	}
+	if len(allowed) == 0 {
+		return route{}, fail(http.StatusNotFound, "not_found", "there is no such path; openapi.json lists them")
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	return route{}, fail(http.StatusMethodNotAllowed, "method_not_allowed", "this path takes "+w.Header().Get("Allow"))
+}
+
+// authenticate takes a bearer token and never a cookie, so no other site can make a browser call the API.
+func (e endpoint) authenticate(w http.ResponseWriter, r *http.Request) (admin.Actor, error) {
+	value, given := web.Authorization(r, "Bearer")
+	if !given {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+		return admin.Actor{}, fail(http.StatusUnauthorized, "unauthorized", `send a bearer token from "qrp token add"`)
+	}
+	token, err := e.service.UseToken(r.Context(), value)
+	actor := adminhttp.Actor(r, "token:"+token.Name)
+	if _, unknown := errors.AsType[*admin.Error](err); unknown {
+		return actor, e.refuse(w, r, adminhttp.Actor(r, ""), http.StatusUnauthorized, err.Error())
+	}
+	switch {
+	case err != nil:
+		return actor, err
+	case !slices.Contains([]string{storage.AccessAdmin, storage.AccessRead}, token.Access):
+		return actor, e.refuse(w, r, actor, http.StatusUnauthorized, "the token is only for registering clients")
+	case token.Access == storage.AccessRead && r.Method != http.MethodGet:
+		return actor, e.refuse(w, r, actor, http.StatusForbidden, "the token is read-only")
+	}
+	return actor, nil
+}
+
+func (e endpoint) refuse(w http.ResponseWriter, r *http.Request, actor admin.Actor, status int, cause string) error {
+	detail := cause + ": " + plaintext.Tame(r.Method, 16) + " " + r.Pattern
+	if err := e.service.RecordRefusal(r.Context(), actor, storage.Event{Action: "api.refused", Detail: detail}); err != nil {
+		return err
+	}
+	if status == http.StatusForbidden {
+		w.Header().Set("WWW-Authenticate", `Bearer error="insufficient_scope"`)
+		return fail(status, "forbidden", cause)
+	}
+	w.Header().Set("WWW-Authenticate", `Bearer error="invalid_token"`)
+	return fail(status, "unauthorized", cause)
+}

@@ -1,0 +1,60 @@
+package api
+
+import (
+	"qrp.example/qrp/provider/admin"
+	"qrp.example/qrp/provider/admin/internal/adminhttp"
+)
+
+func listClients(c *call) (any, error) {
+	clients, err := c.Clients(c.ctx)
+	return map[string]any{"clients": clients}, err
+}
+
+func addClient(c *call) (any, error) {
+	settings, err := c.members()
+	if err != nil {
+		return nil, err
+	}
+	var chosen struct {
+		ID     string `json:"client_id"`
+		Secret string `json:"client_secret"`
+	}
+	credentials := admin.Patch{}
+	for name := range admin.PatchOf(chosen) {
+		if value, given := settings[name]; given {
+			credentials[name] = value
+			delete(settings, name)
+		}
+	}
+	if err := credentials.Apply(&chosen); err != nil {
+		return nil, err
+	}
+	return c.AddClient(c.ctx, c.actor, chosen.ID, admin.ClientChange{Settings: settings, Secret: chosen.Secret})
+}
+
+func showClient(c *call) (any, error) { return c.Client(c.ctx, c.path("id")) }
+
+func changeClient(c *call) (any, error) {
+	settings, err := c.members()
+	if err != nil {
+		return nil, err
+	}
+	return c.ChangeClient(c.ctx, c.actor, c.path("id"), admin.ClientChange{Settings: settings})
+}
+
+func removeClient(c *call) (any, error) { return nil, c.RemoveClient(c.ctx, c.actor, c.path("id")) }
+
+func rotateSecret(c *call) (any, error) {
+	body := struct {
+		Secret  string `json:"client_secret"`
+		Overlap int    `json:"overlap_seconds"`
+	}{Overlap: int(admin.DefaultSecretOverlap.Seconds())}
+	if err := c.decode(&body); err != nil {
+		return nil, err
+	}
+	overlap, err := adminhttp.Seconds("overlap_seconds", body.Overlap)
+	if err != nil {
+		return nil, err
+	}
+	return c.ChangeClient(c.ctx, c.actor, c.path("id"), admin.ClientChange{Rotate: true, Secret: body.Secret, Overlap: overlap})
+}

@@ -1,0 +1,815 @@
+openapi: 3.0.3
+info:
+  title: QRP admin API
+  version: "1"
+  description: |
+    Send a token from `qrp token add` as `Authorization: Bearer TOKEN`. A read-only token may only GET.
+    A body or a query with a name that this document lacks is refused. PATCH changes only what it names.
+    Later versions may add members to answers.
+  license: { name: MIT }
+security:
+  - token: []
+
+paths:
+  /users:
+    get:
+      operationId: listUsers
+      tags: [users]
+      summary: List users by username
+      parameters:
+        - { name: search, in: query, schema: { type: string }, description: "Part of a username, name or email" }
+        - { name: username, in: query, schema: { type: string }, description: "A whole username, in any case" }
+        - { name: group, in: query, schema: { type: string }, description: "Only its members" }
+        - { name: status, in: query, schema: { type: string, enum: [active, pending, disabled] } }
+        - { name: admin, in: query, schema: { type: boolean }, description: "Only admins" }
+        - { name: locked, in: query, schema: { type: boolean }, description: "Only those with a locked phone" }
+        - { $ref: "#/components/parameters/after" }
+        - { $ref: "#/components/parameters/limit" }
+      responses:
+        "200":
+          description: One page
+          content: { application/json: { schema: { $ref: "#/components/schemas/UserPage" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    post:
+      operationId: addUser
+      tags: [users]
+      summary: Add a user, with an invitation
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/NewUser" } } }
+      responses:
+        "201":
+          description: The invitation, shown once
+          content: { application/json: { schema: { $ref: "#/components/schemas/Invitation" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+    get:
+      operationId: showUser
+      tags: [users]
+      summary: Show a user, with phones and sessions
+      responses:
+        "200":
+          description: The user
+          content: { application/json: { schema: { $ref: "#/components/schemas/UserDetails" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    patch:
+      operationId: changeUser
+      tags: [users]
+      summary: Edit, approve, disable or enable a user
+      description: Disabling ends the user's sessions, tokens and invitations.
+      parameters:
+        - { $ref: "#/components/parameters/force" }
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/UserChange" } } }
+      responses:
+        "200":
+          description: The user
+          content: { application/json: { schema: { $ref: "#/components/schemas/User" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    delete:
+      operationId: removeUser
+      tags: [users]
+      summary: Delete a user
+      parameters:
+        - { $ref: "#/components/parameters/force" }
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/invitations:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+    post:
+      operationId: inviteUser
+      tags: [users]
+      summary: Make an invitation, and end the earlier ones
+      requestBody:
+        content: { application/json: { schema: { $ref: "#/components/schemas/NewInvitation" } } }
+      responses:
+        "201":
+          description: The invitation, shown once
+          content: { application/json: { schema: { $ref: "#/components/schemas/Invitation" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    delete:
+      operationId: withdrawInvitations
+      tags: [users]
+      summary: End the open invitations
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/phones/{phone}:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+      - { $ref: "#/components/parameters/phoneID" }
+    delete:
+      operationId: removePhone
+      tags: [users]
+      summary: Remove a phone, and end the sessions and tokens that it approved
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/phones/{phone}/unlock:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+      - { $ref: "#/components/parameters/phoneID" }
+    post:
+      operationId: unlockPhone
+      tags: [users]
+      summary: Forget a phone's wrong secrets
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/sessions:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+    delete:
+      operationId: endSessions
+      tags: [users]
+      summary: End every session and token of a user
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/sessions/{session}:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+      - { $ref: "#/components/parameters/sessionID" }
+    delete:
+      operationId: endSession
+      tags: [users]
+      summary: End one session, with its tokens
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/wrong-pincodes:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+    delete:
+      operationId: clearPincodes
+      tags: [users]
+      summary: Restore a user's budget of wrong six-digit codes
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /imports:
+    post:
+      operationId: importUsers
+      tags: [users]
+      summary: Add the users of a CSV file
+      description: If any row is bad nobody is added, and `lines` has each fault. At most 120,000 rows and 32 MB.
+      parameters:
+        - { name: expires_in, in: query, schema: { type: integer }, description: "Seconds. 7 days unless set" }
+        - { name: reinvite, in: query, schema: { type: boolean }, description: "Invite those with no phone again" }
+        - { name: dry_run, in: query, schema: { type: boolean }, description: "Check the file, and add nobody" }
+      requestBody:
+        required: true
+        content: { text/csv: { schema: { type: string, format: binary } } }
+      responses:
+        "200":
+          description: What became of each row
+          content: { application/json: { schema: { $ref: "#/components/schemas/Import" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /groups:
+    get:
+      operationId: listGroups
+      tags: [groups]
+      summary: List groups by name
+      parameters:
+        - { name: search, in: query, schema: { type: string }, description: "Part of a name" }
+        - { $ref: "#/components/parameters/after" }
+        - { $ref: "#/components/parameters/limit" }
+      responses:
+        "200":
+          description: One page
+          content: { application/json: { schema: { $ref: "#/components/schemas/GroupPage" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    post:
+      operationId: addGroup
+      tags: [groups]
+      summary: Add a group
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/NewGroup" } } }
+      responses:
+        "201":
+          description: The group
+          content: { application/json: { schema: { $ref: "#/components/schemas/Group" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /groups/{name}:
+    parameters:
+      - { $ref: "#/components/parameters/name" }
+    get:
+      operationId: showGroup
+      tags: [groups]
+      summary: Show a group
+      responses:
+        "200":
+          description: The group
+          content: { application/json: { schema: { $ref: "#/components/schemas/Group" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    patch:
+      operationId: changeGroup
+      tags: [groups]
+      summary: Edit a group
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/GroupChange" } } }
+      responses:
+        "200":
+          description: The group
+          content: { application/json: { schema: { $ref: "#/components/schemas/Group" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    delete:
+      operationId: removeGroup
+      tags: [groups]
+      summary: Delete a group and its memberships
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /clients:
+    get:
+      operationId: listClients
+      tags: [clients]
+      summary: List all clients
+      responses:
+        "200":
+          description: The clients
+          content: { application/json: { schema: { $ref: "#/components/schemas/Clients" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    post:
+      operationId: addClient
+      tags: [clients]
+      summary: Register a client
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/NewClient" } } }
+      responses:
+        "201":
+          description: The client, with its secret, shown once
+          content: { application/json: { schema: { $ref: "#/components/schemas/Client" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /clients/{id}:
+    parameters:
+      - { $ref: "#/components/parameters/clientID" }
+    get:
+      operationId: showClient
+      tags: [clients]
+      summary: Show a client
+      description: Its recent failures are at `/audit?failed=true&client_id=ID`.
+      responses:
+        "200":
+          description: The client
+          content: { application/json: { schema: { $ref: "#/components/schemas/Client" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    patch:
+      operationId: changeClient
+      tags: [clients]
+      summary: Edit, disable or enable a client
+      description: An empty value restores a setting to its default. Disabling ends the tokens of the client.
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/ClientSettings" } } }
+      responses:
+        "200":
+          description: The client, with a generated secret if it has come to need one
+          content: { application/json: { schema: { $ref: "#/components/schemas/Client" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    delete:
+      operationId: removeClient
+      tags: [clients]
+      summary: Delete a client
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /clients/{id}/secret:
+    parameters:
+      - { $ref: "#/components/parameters/clientID" }
+    post:
+      operationId: rotateSecret
+      tags: [clients]
+      summary: Give a client a new secret
+      requestBody:
+        content: { application/json: { schema: { $ref: "#/components/schemas/SecretRotation" } } }
+      responses:
+        "200":
+          description: The client, with its secret, shown once
+          content: { application/json: { schema: { $ref: "#/components/schemas/Client" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /tokens:
+    get:
+      operationId: listTokens
+      tags: [tokens]
+      summary: List all tokens
+      responses:
+        "200":
+          description: The tokens
+          content: { application/json: { schema: { $ref: "#/components/schemas/Tokens" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    post:
+      operationId: addToken
+      tags: [tokens]
+      summary: Make a token
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/NewToken" } } }
+      responses:
+        "201":
+          description: The token, with its value, shown once
+          content: { application/json: { schema: { $ref: "#/components/schemas/Token" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /tokens/{name}:
+    parameters:
+      - { $ref: "#/components/parameters/name" }
+    patch:
+      operationId: changeToken
+      tags: [tokens]
+      summary: Change the access or the expiry of a token
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/TokenChange" } } }
+      responses:
+        "200":
+          description: The token
+          content: { application/json: { schema: { $ref: "#/components/schemas/Token" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    delete:
+      operationId: revokeToken
+      tags: [tokens]
+      summary: Delete a token
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /audit:
+    get:
+      operationId: listEvents
+      tags: [audit]
+      summary: List audit entries, newest first
+      parameters:
+        - { $ref: "#/components/parameters/action" }
+        - { $ref: "#/components/parameters/failed" }
+        - { $ref: "#/components/parameters/eventUserID" }
+        - { $ref: "#/components/parameters/eventUsername" }
+        - { $ref: "#/components/parameters/eventClientID" }
+        - { $ref: "#/components/parameters/eventSearch" }
+        - { $ref: "#/components/parameters/since" }
+        - { $ref: "#/components/parameters/until" }
+        - { name: before, in: query, schema: { type: integer }, description: "`next` of the page before" }
+        - { $ref: "#/components/parameters/limit" }
+      responses:
+        "200":
+          description: One page
+          content: { application/json: { schema: { $ref: "#/components/schemas/EventPage" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /audit/export:
+    get:
+      operationId: exportEvents
+      tags: [audit]
+      summary: Download audit entries, newest first
+      parameters:
+        - { $ref: "#/components/parameters/action" }
+        - { $ref: "#/components/parameters/failed" }
+        - { $ref: "#/components/parameters/eventUserID" }
+        - { $ref: "#/components/parameters/eventUsername" }
+        - { $ref: "#/components/parameters/eventClientID" }
+        - { $ref: "#/components/parameters/eventSearch" }
+        - { $ref: "#/components/parameters/since" }
+        - { $ref: "#/components/parameters/until" }
+        - { name: format, in: query, schema: { type: string, enum: [jsonl, csv], default: jsonl } }
+      responses:
+        "200":
+          description: An Event on each line. If the export fails midway, the connection is broken off
+          content:
+            application/jsonl: { schema: { type: string, format: binary } }
+            text/csv: { schema: { type: string, format: binary } }
+        default: { $ref: "#/components/responses/Problem" }
+  /overview:
+    get:
+      operationId: showOverview
+      tags: [server]
+      summary: Count users, clients, sign-ins and failures
+      responses:
+        "200":
+          description: The counts
+          content: { application/json: { schema: { $ref: "#/components/schemas/Overview" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /keys:
+    get:
+      operationId: listKeys
+      tags: [server]
+      summary: List the signing keys
+      responses:
+        "200":
+          description: The keys
+          content: { application/json: { schema: { $ref: "#/components/schemas/Keys" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /keys/rotate:
+    post:
+      operationId: rotateKeys
+      tags: [server]
+      summary: Replace the signing keys
+      requestBody:
+        content: { application/json: { schema: { $ref: "#/components/schemas/KeyRotation" } } }
+      responses:
+        "200":
+          description: All keys
+          content: { application/json: { schema: { $ref: "#/components/schemas/Keys" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /brand:
+    get:
+      operationId: showBrand
+      tags: [server]
+      summary: Show the name and the colour
+      responses:
+        "200":
+          description: The brand
+          content: { application/json: { schema: { $ref: "#/components/schemas/Brand" } } }
+        default: { $ref: "#/components/responses/Problem" }
+    patch:
+      operationId: changeBrand
+      tags: [server]
+      summary: Set the name, the colour or the logo
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/BrandChange" } } }
+      responses:
+        "200":
+          description: The brand
+          content: { application/json: { schema: { $ref: "#/components/schemas/Brand" } } }
+        default: { $ref: "#/components/responses/Problem" }
+  /wrong-pincodes:
+    delete:
+      operationId: clearServerPincodes
+      tags: [server]
+      summary: Restore the server's budget of wrong six-digit codes
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+
+components:
+  securitySchemes:
+    token: { type: http, scheme: bearer }
+
+  responses:
+    Problem:
+      description: A refusal, which changed nothing; or 503 if the database failed
+      content: { application/json: { schema: { $ref: "#/components/schemas/Problem" } } }
+
+  parameters:
+    userID: { name: id, in: path, required: true, schema: { type: string }, description: The id and not the username }
+    clientID: { name: id, in: path, required: true, schema: { type: string } }
+    phoneID: { name: phone, in: path, required: true, schema: { type: string } }
+    sessionID: { name: session, in: path, required: true, schema: { type: string } }
+    name: { name: name, in: path, required: true, schema: { type: string } }
+    limit: { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 1000, default: 100 } }
+    after: { name: after, in: query, schema: { type: string }, description: "`next` of the page before" }
+    force: { name: force, in: query, schema: { type: boolean }, description: "Go ahead even if no admin is left" }
+    action: { name: action, in: query, schema: { type: string }, description: "An action, or its first word" }
+    failed: { name: failed, in: query, schema: { type: boolean }, description: "Only refusals" }
+    since: { name: since, in: query, schema: { type: string }, description: "A day in UTC, or an RFC 3339 time" }
+    until: { name: until, in: query, schema: { type: string }, description: "Like since. A day is included" }
+    eventUserID: { name: user_id, in: query, schema: { type: string } }
+    eventUsername: { name: username, in: query, schema: { type: string }, description: As it was at the time }
+    eventClientID: { name: client_id, in: query, schema: { type: string } }
+    eventSearch:
+      { name: search, in: query, schema: { type: string }, description: "Part of an actor, site, address or detail" }
+
+  schemas:
+    Claims:
+      description: Custom claims, of 8 KB at most. In a change, null removes a claim and those left out stay
+      type: object
+      additionalProperties: { nullable: true }
+    Problem:
+      description: error is invalid, not_found, conflict, last_admin, unauthorized, forbidden, method_not_allowed,
+        too_large or unavailable
+      type: object
+      required: [error, message]
+      properties:
+        error: { type: string }
+        message: { type: string }
+        field: { type: string, description: "The member or parameter at fault" }
+        lines: { type: array, items: { $ref: "#/components/schemas/LineFault" } }
+    LineFault:
+      type: object
+      required: [line, message]
+      properties:
+        line: { type: integer }
+        message: { type: string }
+    Address:
+      description: In a change, an empty part is removed and those left out stay
+      type: object
+      properties:
+        formatted: { type: string }
+        street_address: { type: string }
+        locality: { type: string }
+        region: { type: string }
+        postal_code: { type: string }
+        country: { type: string }
+    User:
+      type: object
+      required: [id, username, name, email, email_verified, admin, status, groups, phone_number, address, claims,
+        created_at]
+      properties:
+        id: { type: string, description: "The sub claim" }
+        username: { type: string }
+        name: { type: string }
+        email: { type: string }
+        email_verified: { type: boolean }
+        admin: { type: boolean }
+        status: { type: string, enum: [active, pending, disabled] }
+        groups: { type: array, items: { type: string } }
+        phone_number: { type: string }
+        address: { $ref: "#/components/schemas/Address" }
+        claims: { $ref: "#/components/schemas/Claims" }
+        created_at: { type: string, format: date-time }
+    ListedUser:
+      allOf:
+        - { $ref: "#/components/schemas/User" }
+      type: object
+      required: [phone_count]
+      properties:
+        phone_count: { type: integer }
+    UserPage:
+      type: object
+      required: [users, next]
+      properties:
+        users: { type: array, items: { $ref: "#/components/schemas/ListedUser" } }
+        next: { type: string, description: "Empty on the last page" }
+    UserDetails:
+      allOf:
+        - { $ref: "#/components/schemas/User" }
+      type: object
+      required: [phones, sessions, recovery_codes_left, wrong_pincodes]
+      properties:
+        phones: { type: array, items: { $ref: "#/components/schemas/Phone" } }
+        sessions: { type: array, items: { $ref: "#/components/schemas/Session" } }
+        invited_until: { type: string, format: date-time }
+        recovery_codes_left: { type: integer }
+        wrong_pincodes: { type: integer, description: "In the last 30 days" }
+    Phone:
+      type: object
+      required: [id, name, locked, suspended, created_at]
+      properties:
+        id: { type: string }
+        name: { type: string }
+        locked: { type: boolean }
+        suspended: { type: boolean, description: "Its offline codes are refused until it next approves online" }
+        created_at: { type: string, format: date-time }
+        last_used_at: { type: string, format: date-time }
+    Session:
+      type: object
+      required: [id, method, browser, address, sites, signed_in_at, expires_at]
+      properties:
+        id: { type: string }
+        method: { type: string, enum: [scan, pincode] }
+        browser: { type: string }
+        address: { type: string }
+        sites: { type: array, items: { type: string } }
+        signed_in_at: { type: string, format: date-time }
+        expires_at: { type: string, format: date-time }
+    UserChange:
+      type: object
+      properties:
+        username: { type: string }
+        name: { type: string }
+        email: { type: string, description: "A new address is verified unless email_verified is false" }
+        email_verified: { type: boolean }
+        admin: { type: boolean }
+        status: { type: string, enum: [active, disabled], description: "Making a pending user active approves them" }
+        groups: { type: array, items: { type: string }, description: "Replaces all groups" }
+        add_groups: { type: array, items: { type: string } }
+        remove_groups: { type: array, items: { type: string } }
+        phone_number: { type: string }
+        address: { $ref: "#/components/schemas/Address" }
+        claims: { $ref: "#/components/schemas/Claims" }
+    NewInvitation:
+      type: object
+      properties:
+        expires_in: { type: integer, description: "Seconds. 7 days unless set, 90 at most" }
+    NewUser:
+      allOf:
+        - { $ref: "#/components/schemas/UserChange" }
+        - { $ref: "#/components/schemas/NewInvitation" }
+      type: object
+      required: [username]
+      properties:
+        username: { type: string }
+    Invitation:
+      type: object
+      required: [id, username, invite_url, expires_at]
+      properties:
+        id: { type: string, description: "The user's id" }
+        username: { type: string }
+        invite_url: { type: string }
+        expires_at: { type: string, format: date-time }
+    Import:
+      type: object
+      required: [added, existing, users, notes]
+      properties:
+        added: { type: integer }
+        existing: { type: integer }
+        users: { type: array, items: { $ref: "#/components/schemas/ImportedUser" } }
+        notes: { type: array, items: { type: string } }
+    ImportedUser:
+      type: object
+      required: [line, id, username, name, email, result]
+      properties:
+        line: { type: integer }
+        id: { type: string }
+        username: { type: string }
+        name: { type: string }
+        email: { type: string }
+        result: { type: string, enum: [added, exists, reinvited] }
+        invite_url: { type: string }
+        expires_at: { type: string, format: date-time }
+    Group:
+      type: object
+      required: [name, description, claims, member_count]
+      properties:
+        name: { type: string }
+        description: { type: string }
+        claims: { $ref: "#/components/schemas/Claims" }
+        member_count: { type: integer }
+    GroupPage:
+      type: object
+      required: [groups, next]
+      properties:
+        groups: { type: array, items: { $ref: "#/components/schemas/Group" } }
+        next: { type: string, description: "Empty on the last page" }
+    GroupChange:
+      type: object
+      properties:
+        description: { type: string }
+        claims: { $ref: "#/components/schemas/Claims" }
+    NewGroup:
+      allOf:
+        - { $ref: "#/components/schemas/GroupChange" }
+      type: object
+      required: [name]
+      properties:
+        name: { type: string }
+    ClientSettings:
+      type: object
+      properties:
+        name: { type: string, description: "What users see when they sign in" }
+        public: { type: boolean, description: "The client has no secret, and must use PKCE" }
+        disabled: { type: boolean }
+        redirect_uris: { type: array, items: { type: string } }
+        post_logout_redirect_uris: { type: array, items: { type: string } }
+        backchannel_logout_uri: { type: string }
+        grants: { type: array, items: { type: string }, description: "authorization_code and refresh_token unless set" }
+        allowed_groups: { type: array, items: { type: string }, description: "Empty admits every user" }
+        extra_scopes: { type: array, items: { type: string } }
+        require_pkce: { type: boolean }
+        require_consent: { type: boolean }
+        require_par: { type: boolean }
+        require_dpop: { type: boolean }
+        require_private_key_jwt: { type: boolean }
+        refuse_pincode: { type: boolean }
+        require_same_network: { type: boolean }
+        require_fresh_scan: { type: boolean }
+        jwks: { type: string, description: "A JSON Web Key Set, as text" }
+        jwks_uri: { type: string }
+        signing_algorithm: { type: string, description: "RS256 unless set, or ES256" }
+        jwt_access_tokens: { type: boolean }
+        minimal_id_token: { type: boolean, description: "Leave the claims of scopes to userinfo" }
+        repeat_nonce: { type: boolean, description: "Put the nonce in refreshed ID tokens too" }
+        pairwise_subjects: { type: boolean }
+        access_token_seconds: { type: integer, description: "3600 unless set, a day at most" }
+        id_token_seconds: { type: integer, description: "3600 unless set, a day at most" }
+        refresh_token_seconds: { type: integer, description: "30 days unless set, 365 at most" }
+        resource: { type: string, description: "The URI of the resource that this client serves" }
+        allowed_resources: { type: array, items: { type: string } }
+    NewClient:
+      allOf:
+        - { $ref: "#/components/schemas/ClientSettings" }
+      type: object
+      required: [name]
+      properties:
+        name: { type: string }
+        client_id: { type: string, description: "Generated unless set" }
+        client_secret: { type: string, description: "Generated unless set" }
+    Client:
+      allOf:
+        - { $ref: "#/components/schemas/ClientSettings" }
+      type: object
+      required: [client_id, self_registered, created_at]
+      properties:
+        client_id: { type: string }
+        client_secret: { type: string, description: "Only in the answer that made it" }
+        old_secret_until: { type: string, format: date-time }
+        self_registered: { type: boolean }
+        created_at: { type: string, format: date-time }
+    Clients:
+      type: object
+      required: [clients]
+      properties:
+        clients: { type: array, items: { $ref: "#/components/schemas/Client" } }
+    SecretRotation:
+      type: object
+      properties:
+        client_secret: { type: string, description: "Generated unless set" }
+        overlap_seconds: { type: integer, description: "How long the old secret works. A day unless set, 90 at most" }
+    TokenChange:
+      type: object
+      properties:
+        access: { type: string, enum: [admin, read, register], description: "admin unless set" }
+        expires_at: { type: string, format: date-time, description: "Never unless set. A past time ends the token" }
+    NewToken:
+      allOf:
+        - { $ref: "#/components/schemas/TokenChange" }
+      type: object
+      required: [name]
+      properties:
+        name: { type: string }
+    Token:
+      type: object
+      required: [name, access, expired, created_at]
+      properties:
+        name: { type: string }
+        token: { type: string, description: "Only in the answer that made it" }
+        access: { type: string, enum: [admin, read, register] }
+        expired: { type: boolean }
+        created_at: { type: string, format: date-time }
+        expires_at: { type: string, format: date-time }
+        last_used_at: { type: string, format: date-time }
+    Tokens:
+      type: object
+      required: [tokens]
+      properties:
+        tokens: { type: array, items: { $ref: "#/components/schemas/Token" } }
+    Event:
+      type: object
+      required: [id, at, action, failed, actor, user_id, username, client_id, site, address, browser, detail]
+      properties:
+        id: { type: integer }
+        at: { type: string, format: date-time }
+        action: { type: string }
+        failed: { type: boolean }
+        actor: { type: string }
+        user_id: { type: string }
+        username: { type: string }
+        client_id: { type: string }
+        site: { type: string }
+        address: { type: string }
+        browser: { type: string }
+        detail: { type: string }
+    EventPage:
+      type: object
+      required: [events, next]
+      properties:
+        events: { type: array, items: { $ref: "#/components/schemas/Event" } }
+        next: { type: integer, description: "0 on the last page" }
+    Overview:
+      type: object
+      required: [issuer, users, pending_users, clients, locked_phones, wrong_pincodes, days]
+      properties:
+        issuer: { type: string }
+        users: { type: integer }
+        pending_users: { type: integer }
+        clients: { type: integer }
+        locked_phones: { type: integer }
+        wrong_pincodes: { type: integer, description: "In the last 30 days" }
+        days: { type: array, items: { $ref: "#/components/schemas/Day" } }
+    Day:
+      type: object
+      required: [start, sign_ins, failures]
+      properties:
+        start: { type: string, format: date-time }
+        sign_ins: { type: integer }
+        failures: { type: integer }
+    Key:
+      type: object
+      required: [kid, algorithm, state, created_at, signs_from]
+      properties:
+        kid: { type: string }
+        algorithm: { type: string, enum: [RS256, ES256] }
+        state: { type: string, enum: [next, signing, retiring, retired] }
+        created_at: { type: string, format: date-time }
+        signs_from: { type: string, format: date-time }
+        retires_at: { type: string, format: date-time }
+    Keys:
+      type: object
+      required: [keys]
+      properties:
+        keys: { type: array, items: { $ref: "#/components/schemas/Key" } }
+    KeyRotation:
+      type: object
+      properties:
+        lead_seconds:
+          { type: integer, description: "How long new keys are published before they sign. A day unless set" }
+        emergency: { type: boolean, description: "Delete the old keys, and sign with the new at once" }
+    Brand:
+      type: object
+      required: [name, color, has_logo]
+      properties:
+        name: { type: string }
+        color: { type: string }
+        has_logo: { type: boolean }
+    BrandChange:
+      description: An empty value brings back QRP's own
+      type: object
+      properties:
+        name: { type: string }
+        color: { type: string, description: "Such as #2450c8" }
+        logo: { type: string, format: byte, description: "A PNG, JPEG or WebP image of 256 KB at most" }

@@ -1,0 +1,120 @@
+package api
+
+import (
+	"qrp.example/qrp/provider/admin"
+	"qrp.example/qrp/provider/admin/internal/adminhttp"
+	"qrp.example/qrp/storage"
+)
+
+func listUsers(c *call) (any, error) {
+	filter, limit := c.query.UserFilter(), c.query.Int("limit", defaultPageSize)
+	if c.query.Err != nil {
+		return nil, c.query.Err
+	}
+	// A script whose variable is unset must not be handed the first user in place of none.
+	if c.query.Has("username") && filter.Username == "" {
+		return nil, adminhttp.Invalid("username", "is empty")
+	}
+	return c.Users(c.ctx, filter, limit)
+}
+
+func addUser(c *call) (any, error) {
+	var body struct {
+		admin.UserChange
+		invitationLife
+	}
+	if err := c.decode(&body); err != nil {
+		return nil, err
+	}
+	life, err := body.duration()
+	if err != nil {
+		return nil, err
+	}
+	return c.AddUser(c.ctx, c.actor, body.UserChange, life)
+}
+
+func showUser(c *call) (any, error) { return c.User(c.ctx, c.path("id")) }
+
+func changeUser(c *call) (any, error) {
+	var change admin.UserChange
+	if err := c.decode(&change); err != nil {
+		return nil, err
+	}
+	return c.ChangeUser(c.ctx, c.actor, c.path("id"), change)
+}
+
+func removeUser(c *call) (any, error) { return nil, c.RemoveUser(c.ctx, c.actor, c.path("id")) }
+
+func inviteUser(c *call) (any, error) {
+	var body invitationLife
+	if err := c.decode(&body); err != nil {
+		return nil, err
+	}
+	life, err := body.duration()
+	if err != nil {
+		return nil, err
+	}
+	return c.Invite(c.ctx, c.actor, c.path("id"), life)
+}
+
+func withdrawInvitations(c *call) (any, error) {
+	return nil, c.WithdrawInvitations(c.ctx, c.actor, c.path("id"))
+}
+
+func unlockPhone(c *call) (any, error) {
+	return nil, c.UnlockPhone(c.ctx, c.actor, c.path("id"), c.path("phone"))
+}
+
+func removePhone(c *call) (any, error) {
+	return nil, c.RemovePhone(c.ctx, c.actor, c.path("id"), c.path("phone"))
+}
+
+func endSessions(c *call) (any, error) { return nil, c.EndSessions(c.ctx, c.actor, c.path("id")) }
+
+func endSession(c *call) (any, error) {
+	return nil, c.EndSession(c.ctx, c.actor, c.path("id"), c.path("session"))
+}
+
+func clearPincodes(c *call) (any, error) { return nil, c.ClearPincodes(c.ctx, c.actor, c.path("id")) }
+
+func importUsers(c *call) (any, error) {
+	options := admin.ImportOptions{
+		InvitationLife: c.query.Seconds("expires_in", 0), Reinvite: c.query.Bool("reinvite"), DryRun: c.query.Bool("dry_run"),
+	}
+	if c.query.Err != nil {
+		return nil, c.query.Err
+	}
+	adminhttp.AllowTime(c.w, adminhttp.ImportTime)
+	return c.Import(c.ctx, c.actor, c.r.Body, options)
+}
+
+func listGroups(c *call) (any, error) {
+	limit := c.query.Int("limit", defaultPageSize)
+	if c.query.Err != nil {
+		return nil, c.query.Err
+	}
+	return c.Groups(c.ctx, storage.GroupFilter{Text: c.query.Text("search"), After: c.query.Get("after")}, limit)
+}
+
+func addGroup(c *call) (any, error) {
+	var body struct {
+		Name string `json:"name"`
+		admin.GroupChange
+	}
+	if err := c.decode(&body); err != nil {
+		return nil, err
+	}
+	return c.AddGroup(c.ctx, c.actor, body.Name, body.GroupChange)
+}
+
+func showGroup(c *call) (any, error) { return c.Group(c.ctx, c.path("name")) }
+
+func changeGroup(c *call) (any, error) {
+	var change admin.GroupChange
+	if err := c.decode(&change); err != nil {
+		return nil, err
+	}
+	return c.ChangeGroup(c.ctx, c.actor, c.path("name"), change)
+}
+
+func removeGroup(c *call) (any, error) { return nil, c.RemoveGroup(c.ctx, c.actor, c.path("name")) }
