@@ -3,8 +3,8 @@ package templates
 
 import "embed"
 
-// Files holds the folders static (served as they are), pages (html/template sources), locales (one file of texts
-// for each language) and app (the phone app). Their contents are not a stable interface.
+// Files holds the folders static (served as they are), pages and admin (html/template sources), locales (one
+// file of texts for each language) and app (the phone app). Their contents are not a stable interface.
 //
-//go:embed static pages locales app
+//go:embed static pages admin locales app
 var Files embed.FS

@@ -69,6 +69,7 @@ func New(ctx context.Context, config Config) (*Server, error) {
 	pages.Mount(routes)
 	s.login.Mount(routes)
 	s.provider.Mount(routes)
+	s.mountAdmin(routes)
 	routes.Handle("GET /app/", app)
 	routes.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
 		pages.Render(w, r, page.Page{Name: "home", Data: map[string]bool{"Demo": config.Demo}})

@@ -1,0 +1,117 @@
+package console
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"strings"
+	"time"
+
+	"qrp.example/qrp/internal/plaintext"
+	"qrp.example/qrp/login"
+	"qrp.example/qrp/login/proof"
+	"qrp.example/qrp/provider/admin/internal/adminhttp"
+	"qrp.example/qrp/storage"
+)
+
+const (
+	purpose = "console"
+	// maxScanAge holds even for a session that is remembered for longer.
+	maxScanAge     = 12 * time.Hour
+	maxReturnRoute = 2000
+)
+
+// admit lets through an active admin who scanned a code lately. The session is read afresh on each request, so a
+// demotion takes effect at once.
+func (c *console) admit(next handler) handler {
+	return func(v *visit) (err error) {
+		if v.session, err = c.Login.Session(v.r); err != nil {
+			return err
+		}
+		switch s := v.session; {
+		case s != nil && !s.User.Admin:
+			return v.refuseNonAdmin()
+		case s != nil && s.Method == storage.MethodScan && c.Store.Now().Sub(s.AuthTime) < maxScanAge:
+			v.admitted, v.actor = true, adminhttp.Actor(v.r, "admin:"+s.User.Username)
+			return next(v)
+		case v.r.Method != http.MethodGet && v.r.Method != http.MethodHead:
+			return v.tell(http.StatusForbidden, "Sign in again", "Your sign-in has ended, so nothing was changed.")
+		}
+		return v.beginSignIn()
+	}
+}
+
+func (v *visit) refuseNonAdmin() error {
+	event := storage.Event{Action: "console.refused", Detail: "the user is not an admin"}.About(v.session.User)
+	if err := v.Admin.RecordRefusal(v.ctx, adminhttp.Actor(v.r, ""), event); err != nil {
+		return err
+	}
+	return v.renderStatus(http.StatusForbidden, "forbidden", "For admins only", v.session.User.Username)
+}
+
+func (v *visit) beginSignIn() error {
+	route := v.r.URL.RequestURI()
+	if len(route) > maxReturnRoute || !strings.HasPrefix(route, prefix+"/") {
+		route = prefix + "/"
+	}
+	data, err := json.Marshal(route)
+	if err != nil {
+		return err
+	}
+	v.Login.Begin(v.w, v.r, login.Request{
+		Purpose: purpose, Data: data, Site: plaintext.Tame(v.Pages.Brand(v.ctx).Name+" admin console", proof.MaxSite),
+		Target: v.Admin.Issuer().URL(prefix + "/"), Policy: login.Policy{RefusePincode: true},
+	})
+	return nil
+}
+
+func (c *console) finishSignIn(w http.ResponseWriter, r *http.Request, answer *login.Answer) {
+	v := c.newVisit(w, r)
+	var route string
+	var shared bool
+	noteShared := func(_ context.Context, session *storage.Session) error {
+		shared = session.Shared
+		return nil
+	}
+	err := json.Unmarshal(answer.Request.Data, &route)
+	switch {
+	case err != nil:
+	case answer.Denied:
+		err = v.tell(http.StatusForbidden, "Not signed in", "The sign-in was cancelled, here or on the phone.")
+	case !answer.Collect(w, r, noteShared):
+	case shared:
+		err = v.tell(http.StatusForbidden, "The console can't open on a shared computer",
+			"On the phone you said that this computer is shared, so it keeps no session, and the console needs one. "+
+				"Use a computer that you trust, and leave that choice off.")
+	default:
+		c.Pages.Redirect(w, route)
+	}
+	if err != nil {
+		v.fail(err)
+	}
+}
+
+// signOut is open to non-admins too, who need it to come back as someone else.
+func signOut(v *visit) (err error) {
+	if v.session, err = v.Login.Session(v.r); err == nil && v.session != nil {
+		if err = v.readForm(); err == nil {
+			err = v.Login.SignOut(v.w, v.r, v.session)
+		}
+	}
+	if err == nil {
+		v.Pages.Redirect(v.w, prefix+"/signed-out")
+	}
+	return err
+}
+
+func showSignedOut(v *visit) error {
+	session, err := v.Login.Session(v.r)
+	if err != nil {
+		return err
+	}
+	if session != nil {
+		v.Pages.Redirect(v.w, prefix+"/")
+		return nil
+	}
+	return v.tell(http.StatusOK, "You are signed out", "Your session in this browser has ended.")
+}

@@ -1,0 +1,158 @@
+package console
+
+import (
+	"cmp"
+	"net/url"
+	"slices"
+
+	"qrp.example/qrp/provider/admin"
+	"qrp.example/qrp/storage"
+)
+
+func listUsers(v *visit) error {
+	filter := v.query.UserFilter()
+	switch show := v.query.Get("show"); show {
+	case "":
+	case "admins":
+		filter.Admins = true
+	case "locked":
+		filter.Locked = true
+	default:
+		filter.Status = show
+	}
+	page, err := v.Admin.Users(v.ctx, filter, pageSize)
+	if err := cmp.Or(v.query.Err, err); err != nil {
+		return err
+	}
+	return v.render("users", "Users", map[string]any{
+		"Users": page.Users, "Filter": v.form("filter", v.query.Values), "Pager": v.pager("/users", "after", page.Next),
+	})
+}
+
+func invitationValues() url.Values { return url.Values{"expires_in": {"604800"}} }
+
+func showNewUser(v *visit) error {
+	groups, err := v.offeredGroups()
+	if err != nil {
+		return err
+	}
+	return v.render("user_new", "Invite a user", map[string]any{"Form": v.form("user", invitationValues()), "Groups": groups})
+}
+
+func addUser(v *visit) error {
+	fields, err := v.posted.editedUser()
+	life := v.posted.Seconds("expires_in", 0)
+	if err := cmp.Or(err, v.posted.Err); err != nil {
+		return err
+	}
+	invitation, err := v.Admin.AddUser(v.ctx, v.actor, fields, life)
+	return v.done(err, "/users/"+invitation.UserID, flash{"Added " + invitation.Username + ".", invitation.URL})
+}
+
+func showUser(v *visit) error {
+	u, err := v.Admin.User(v.ctx, v.id())
+	history, historyErr := v.Admin.Events(v.ctx, storage.EventFilter{UserID: v.id()}, 10)
+	groups, groupsErr := v.offeredGroups()
+	if err := cmp.Or(err, historyErr, groupsErr); err != nil {
+		return err
+	}
+	return v.render("user", u.Username, map[string]any{
+		"User": u, "Events": history.Events, "Groups": groups, "PincodeBudget": storage.MaxWrongSecrets,
+		"Session": v.session.ID, "Form": v.form("user", userValues(u.User)),
+		"Invitation": v.form("invitation", invitationValues()),
+	})
+}
+
+func userValues(u admin.User) url.Values {
+	values := url.Values{
+		"username": {u.Username}, "name": {u.Name}, "email": {u.Email}, "email_verified": ticked(u.EmailVerified),
+		"admin": ticked(u.Admin), "groups": u.Groups, "phone_number": {u.PhoneNumber}, "claims": {claimsText(u.Claims)},
+	}
+	for part, text := range u.Address {
+		values.Set(part, text)
+	}
+	return values
+}
+
+func (s submission) editedUser() (change admin.UserChange, err error) {
+	groups := s.list("groups")
+	change = admin.UserChange{
+		Username: s.editedText("username"), Name: s.editedText("name"), Email: s.editedText("email"),
+		EmailVerified: s.editedBool("email_verified"), Admin: s.editedBool("admin"),
+		AddGroups: without(groups, s.was["groups"]), RemoveGroups: without(s.was["groups"], groups),
+		PhoneNumber: s.editedText("phone_number"), Address: map[string]string{},
+	}
+	for _, part := range admin.AddressParts {
+		if text := s.editedText(part); text != nil {
+			change.Address[part] = *text
+		}
+	}
+	change.Claims, change.OnlyTheseClaims, err = s.editedClaims()
+	return change, err
+}
+
+func without(items, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(items), func(item string) bool { return slices.Contains(others, item) })
+}
+
+func changeUser(v *visit) error {
+	change, err := v.posted.editedUser()
+	if err != nil {
+		return err
+	}
+	return v.changeUser(change, "Saved.")
+}
+
+func (v *visit) changeUser(change admin.UserChange, notice string) error {
+	_, err := v.Admin.ChangeUser(v.ctx, v.actor, v.id(), change)
+	return v.backToUser(err, notice)
+}
+
+func (v *visit) backToUser(err error, notice string) error {
+	return v.done(err, "/users/"+v.id(), flash{Notice: notice})
+}
+
+func enableUser(v *visit) error {
+	return v.changeUser(admin.UserChange{Status: new(storage.UserActive)}, "The user can sign in.")
+}
+
+func disableUser(v *visit) error {
+	return v.changeUser(admin.UserChange{Status: new(storage.UserDisabled)}, "The user is disabled and signed out.")
+}
+
+func removeUser(v *visit) error {
+	return v.done(v.Admin.RemoveUser(v.ctx, v.actor, v.id()), "/users", flash{Notice: "Removed the user."})
+}
+
+func inviteUser(v *visit) error {
+	life := v.posted.Seconds("expires_in", 0)
+	if v.posted.Err != nil {
+		return v.posted.Err
+	}
+	invitation, err := v.Admin.Invite(v.ctx, v.actor, v.id(), life)
+	return v.done(err, "/users/"+v.id(), flash{"Made a new invitation. Earlier ones no longer work.", invitation.URL})
+}
+
+func withdrawInvitations(v *visit) error {
+	return v.backToUser(v.Admin.WithdrawInvitations(v.ctx, v.actor, v.id()), "Withdrew the invitation.")
+}
+
+func unlockPhone(v *visit) error {
+	return v.backToUser(v.Admin.UnlockPhone(v.ctx, v.actor, v.id(), v.posted.Get("item")), "Unlocked the phone.")
+}
+
+func removePhone(v *visit) error {
+	return v.backToUser(v.Admin.RemovePhone(v.ctx, v.actor, v.id(), v.posted.Get("item")), "Removed the phone.")
+}
+
+func endSession(v *visit) error {
+	return v.backToUser(v.Admin.EndSession(v.ctx, v.actor, v.id(), v.posted.Get("item")), "Ended the session.")
+}
+
+func endSessions(v *visit) error {
+	return v.backToUser(v.Admin.EndSessions(v.ctx, v.actor, v.id()), "Ended all sessions and tokens.")
+}
+
+func clearPincodes(v *visit) error {
+	return v.backToUser(v.Admin.ClearPincodes(v.ctx, v.actor, v.id()), "Cleared the wrong pincodes.")
+}
