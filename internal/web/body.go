@@ -17,7 +17,7 @@ import (
 const (
 	// MaxBody bounds the body of every request but the console's and the admin API's.
 	MaxBody = 64 << 10
-	// MaxParameter bounds the value of each parameter.
+	// MaxParameter bounds the value of each parameter, but for ownTokens.
 	MaxParameter = 8 << 10
 )
 
@@ -82,7 +82,7 @@ func ParseForm(encoded string) (url.Values, *BadRequest) {
 			return nil, badRequest("%s is given more than once", describe(name))
 		}
 		for _, value := range values {
-			if len(value) > MaxParameter {
+			if len(value) > MaxParameter && !slices.Contains(ownTokens, name) {
 				return nil, badRequest("%s is longer than %d bytes", describe(name), MaxParameter)
 			}
 			if !utf8.ValidString(value) || strings.ContainsRune(value, 0) {
@@ -92,6 +92,9 @@ func ParseForm(encoded string) (url.Values, *BadRequest) {
 	}
 	return form, nil
 }
+
+// ownTokens carry JWTs that QRP signed, which grow with a user's groups. The body's limit is theirs.
+var ownTokens = []string{"id_token_hint", "token", "access_token"}
 
 var plainName = regexp.MustCompile(`^\w{1,40}$`)
 
