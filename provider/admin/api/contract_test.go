@@ -100,9 +100,9 @@ func (c *client) hold(route *routers.Route, parameters map[string]string, body s
 	input := &openapi3filter.RequestValidationInput{Request: page.Request, PathParams: parameters, Route: route, Options: options}
 	if page.StatusCode < 400 {
 		c.succeeded[route.Method+" "+route.Path] = true
-		if page.Request.Body = http.NoBody; body != "" {
-			page.Request.Body = io.NopCloser(strings.NewReader(body))
-		}
+		page.Request.Body = io.NopCloser(strings.NewReader(body))
+		wanted := route.Operation.RequestBody
+		options.ExcludeRequestBody = body == "" && wanted != nil && !wanted.Value.Required
 		if err := openapi3filter.ValidateRequest(c.T.Context(), input); err != nil {
 			c.T.Errorf("the API took a request that the document forbids: %v", err)
 		}
