@@ -53,6 +53,8 @@ debian-packages:
 	.ci/install-debian postgresql pgbouncer chromium fonts-dejavu-core fonts-liberation \
 		apache2-bin libapache2-mod-auth-openidc nginx-light gcc libc6-dev
 
+-include cmd/qrp-bench/bench.mk
+
 # The phone app's QR decoder. The licence is copied last, and so marks a complete copy.
 $(DECODER)/LICENSE: $(BROWSER_MODULES)
 	rm -rf $(DECODER)

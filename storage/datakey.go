@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"context"
 	"encoding/base64"
 	"errors"
@@ -83,22 +84,37 @@ func unwrapDataKey(serverSecret, wrapped string) ([]byte, error) {
 }
 
 func readSecret(options Options) (string, error) {
-	serverSecret := options.Secret
-	if serverSecret == "" {
-		if options.URL != "" {
-			return "", errors.New("PostgreSQL needs a server secret: set QRP_SECRET to the same random text of " +
-				"32 characters or more on every node, such as the output of `openssl rand -hex 32`")
-		}
-		content, err := os.ReadFile(filepath.Join(options.Folder, secretFile))
-		if err != nil {
-			return "", fmt.Errorf("reading the server secret: %w", err)
-		}
-		serverSecret = strings.TrimSpace(string(content))
+	switch {
+	case options.Secret != "":
+		return options.Secret, checkSecret(options.Secret)
+	case options.URL != "":
+		return "", errors.New("PostgreSQL needs a server secret: set QRP_SECRET to the same random text of " +
+			"32 characters or more on every node, such as the output of `openssl rand -hex 32`")
 	}
-	if len(serverSecret) < minSecretLength {
-		return "", fmt.Errorf("the server secret is too short: QRP_SECRET needs %d characters or more", minSecretLength)
+	return ReadSecret(filepath.Join(options.Folder, secretFile))
+}
+
+// ReadSecret reads a server secret from a file, without what an editor puts around it.
+func ReadSecret(path string) (string, error) {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return "", fmt.Errorf("reading the server secret: %w", err)
+	}
+	if bytes.IndexByte(content, 0) >= 0 {
+		return "", fmt.Errorf("the server secret in %s is not plain text; save it as UTF-8", path)
+	}
+	serverSecret := strings.TrimSpace(strings.TrimPrefix(string(content), "\uFEFF"))
+	if err := checkSecret(serverSecret); err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
 	}
 	return serverSecret, nil
+}
+
+func checkSecret(serverSecret string) error {
+	if len(serverSecret) < minSecretLength {
+		return fmt.Errorf("the server secret is too short: QRP_SECRET needs %d characters or more", minSecretLength)
+	}
+	return nil
 }
 
 // writeSecret leaves the whole file or none, and has it on disk before anything is sealed under it.

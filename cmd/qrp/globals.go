@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"os"
 
@@ -19,8 +20,20 @@ type globals struct {
 	Database string `env:"QRP_DATABASE" placeholder:"URL" help:"A postgres:// URL. Without it, SQLite in the data folder."`
 	// Not --secret, which is a client's.
 	ServerSecret string `env:"QRP_SECRET" placeholder:"TEXT" help:"The server secret. Prefer the variable: other users can see flags."`
+	SecretFile   string `name:"server-secret-file" env:"QRP_SECRET_FILE" placeholder:"FILE" help:"A file that holds the server secret."`
 	Issuer       string `env:"QRP_ISSUER" placeholder:"URL" help:"The address at which users and sites reach QRP."`
 	JSON         bool   `help:"Print JSON."`
+}
+
+func (g *globals) readSecretFile() (err error) {
+	if g.SecretFile == "" {
+		return nil
+	}
+	if g.ServerSecret != "" {
+		return errors.New("set QRP_SECRET or QRP_SECRET_FILE, not both")
+	}
+	g.ServerSecret, err = storage.ReadSecret(g.SecretFile)
+	return err
 }
 
 func (g *globals) storeOptions() storage.Options {

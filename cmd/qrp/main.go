@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -16,7 +17,8 @@ type cli struct {
 	globals
 	Serve serveCommand `cmd:"" help:"Run the server."`
 	adminCommands
-	Phone phoneCommand `cmd:"" help:"Act as a phone, from the command line."`
+	Phone   phoneCommand   `cmd:"" help:"Act as a phone, from the command line."`
+	Version versionCommand `cmd:"" help:"Say which build this is."`
 }
 
 func main() { os.Exit(run(os.Args[1:])) }
@@ -37,6 +39,9 @@ func run(args []string) int {
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
+	if args[0] == "--version" {
+		args[0] = "version"
+	}
 	command, err := parser.Parse(args)
 	if err != nil {
 		name := "qrp"
@@ -46,8 +51,15 @@ func run(args []string) int {
 		fmt.Fprintf(os.Stderr, "qrp: %v\nRun \"%s --help\" to see what it takes.\n", err, name)
 		return 2
 	}
-	if err := command.Run(); err != nil {
+	unknown := findUnknownVariables(parser.Model, os.Environ())
+	if err = c.readSecretFile(); err == nil {
+		err = command.Run(unknown)
+	}
+	if err != nil {
 		fmt.Fprintf(os.Stderr, "qrp: %v\n", err)
+		if len(unknown) > 0 {
+			fmt.Fprintf(os.Stderr, "These variables are unknown, and were ignored: %s\n", strings.Join(unknown, ", "))
+		}
 		return 1
 	}
 	return 0

@@ -7,49 +7,76 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
-	"sync"
+	"os"
 	"time"
 
+	"qrp.example/qrp/internal/certs"
+	"qrp.example/qrp/internal/forwarded"
 	"qrp.example/qrp/internal/issuer"
+	"qrp.example/qrp/internal/limit"
+	"qrp.example/qrp/internal/logging"
+	"qrp.example/qrp/internal/metrics"
 	"qrp.example/qrp/internal/server"
+	"qrp.example/qrp/internal/version"
 	"qrp.example/qrp/login"
 	"qrp.example/qrp/storage"
 )
 
 type serveCommand struct {
-	Listen             string        `env:"QRP_LISTEN" default:"127.0.0.1:8080" help:"The address to listen on."`
-	Demo               bool          `env:"QRP_DEMO" help:"Serve a demo site at /demo/, and guide a first try."`
-	ChallengeTTL       time.Duration `env:"QRP_CHALLENGE_TTL" default:"5m" help:"How long a QR challenge lasts."`
-	RateLimit          string        `env:"QRP_RATE_LIMIT" enum:"on,off" default:"on" help:"Limit requests by address. The limits on guesses always hold."`
-	PincodeBudget      int           `env:"QRP_PINCODE_BUDGET" default:"300" help:"Wrong six-digit codes that the server takes in 30 days."`
-	MaxPending         int64         `env:"QRP_MAX_PENDING" default:"100000" help:"The most sign-ins that may be under way."`
-	Registration       string        `env:"QRP_REGISTRATION" enum:"invite,open,approval" default:"invite" help:"Who may make an account: invite, open or approval."`
-	ClientRegistration string        `env:"QRP_CLIENT_REGISTRATION" enum:"off,token,open" default:"off" help:"Dynamic client registration: off, token or open."`
-	AuditRetention     time.Duration `env:"QRP_AUDIT_RETENTION" default:"2160h" help:"How long the audit log is kept; 0 keeps it all."`
-	KeyRotation        time.Duration `env:"QRP_KEY_ROTATION" default:"2160h" help:"The age at which a signing key is replaced; 0 for never."`
-	Apply              string        `env:"QRP_APPLY" placeholder:"FILE" help:"Make clients and groups match this YAML file before serving."`
+	Listen              string        `env:"QRP_LISTEN" default:"127.0.0.1:8080" help:"The address to listen on."`
+	Demo                bool          `env:"QRP_DEMO" help:"Serve a demo site at /demo/, and guide a first try."`
+	Apply               string        `env:"QRP_APPLY" placeholder:"FILE" help:"Make clients and groups match this YAML file before serving."`
+	ChallengeTTL        time.Duration `env:"QRP_CHALLENGE_TTL" default:"5m" help:"How long a QR challenge lasts."`
+	Registration        string        `env:"QRP_REGISTRATION" enum:"invite,open,approval" default:"invite" help:"Who may make an account: invite, open or approval."`
+	ClientRegistration  string        `env:"QRP_CLIENT_REGISTRATION" enum:"off,token,open" default:"off" help:"Dynamic client registration: off, token or open."`
+	AuditRetention      time.Duration `env:"QRP_AUDIT_RETENTION" default:"2160h" help:"How long the audit log is kept; 0 keeps it all."`
+	KeyRotation         time.Duration `env:"QRP_KEY_ROTATION" default:"2160h" help:"The age at which a signing key is replaced; 0 for never."`
+	ConfirmIssuerChange bool          `env:"QRP_CONFIRM_ISSUER_CHANGE" help:"Start with a new issuer, although every phone must then enrol again."`
+
+	TLS          tlsSettings `embed:"" group:"HTTPS and proxies:"`
+	TrustedProxy []string    `group:"HTTPS and proxies:" env:"QRP_TRUSTED_PROXY" placeholder:"CIDR" help:"Believe X-Forwarded-For from this network. Repeatable."`
+
+	RateLimit      string `group:"Limits:" env:"QRP_RATE_LIMIT" enum:"on,off" default:"on" help:"Limit requests by address. The limits on guesses always hold."`
+	PincodeBudget  int    `group:"Limits:" env:"QRP_PINCODE_BUDGET" default:"300" help:"Wrong six-digit codes that the server takes in 30 days."`
+	MaxPending     int64  `group:"Limits:" env:"QRP_MAX_PENDING" default:"100000" help:"The most sign-ins that may be under way."`
+	MaxConnections int    `group:"Limits:" env:"QRP_MAX_CONNECTIONS" default:"32000" help:"The most connections that this node holds."`
+
+	MetricsListen string        `group:"Operations:" env:"QRP_METRICS_LISTEN" placeholder:"ADDRESS" help:"Serve Prometheus metrics here, such as 127.0.0.1:9090."`
+	Pprof         bool          `group:"Operations:" env:"QRP_PPROF" help:"Serve Go's profiles beside the metrics."`
+	LogFormat     string        `group:"Operations:" env:"QRP_LOG_FORMAT" enum:"text,json" default:"text" help:"text or json."`
+	LogLevel      slog.Level    `group:"Operations:" env:"QRP_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
+	LogRequests   string        `group:"Operations:" env:"QRP_LOG_REQUESTS" enum:"none,refused,all" default:"refused" help:"Which requests to log: none, refused or all."`
+	StopDelay     time.Duration `group:"Operations:" env:"QRP_STOP_DELAY" default:"0s" help:"How long to go on serving, as unready, after a signal to stop."`
 }
 
 func (c *serveCommand) Validate() error {
 	switch {
 	case c.ChallengeTTL < time.Second || c.ChallengeTTL > 30*time.Minute:
 		return errors.New("--challenge-ttl must be between 1s and 30m")
-	case c.PincodeBudget < 1 || c.MaxPending < 1:
-		return errors.New("--pincode-budget and --max-pending must be 1 or more")
-	case c.AuditRetention < 0 || c.KeyRotation < 0:
-		return errors.New("--audit-retention and --key-rotation can't be negative")
+	case c.PincodeBudget < 1 || c.MaxPending < 1 || c.MaxConnections < 1:
+		return errors.New("--pincode-budget, --max-pending and --max-connections must be 1 or more")
+	case c.AuditRetention < 0 || c.KeyRotation < 0 || c.StopDelay < 0:
+		return errors.New("--audit-retention, --key-rotation and --stop-delay can't be negative")
+	case c.Pprof && c.MetricsListen == "":
+		return errors.New("--pprof needs --metrics-listen")
 	}
 	return nil
 }
 
-func (c *serveCommand) Run(ctx context.Context, g *globals) error {
-	listener, err := net.Listen("tcp", c.Listen)
-	if err != nil {
-		return fmt.Errorf("%w; choose another address with --listen", err)
+func (c *serveCommand) Run(ctx context.Context, g *globals, unknown unknownVariables) error {
+	slog.SetDefault(logging.New(os.Stderr, logging.Options{
+		JSON: c.LogFormat == "json" || g.JSON, Level: c.LogLevel, Unbounded: c.LogRequests == string(server.LogAll),
+	}))
+	for _, name := range unknown {
+		slog.Warn("ignoring an unknown variable", "name", name)
 	}
-	defer listener.Close()
-	at, err := issuer.Parse(cmp.Or(g.Issuer, fmt.Sprintf("http://localhost:%d", listener.Addr().(*net.TCPAddr).Port)))
+	// The ports come first: connections queue there while the rest starts.
+	l, err := c.listen()
+	defer l.close()
+	if err != nil {
+		return err
+	}
+	config, err := c.config(g, l.public)
 	if err != nil {
 		return err
 	}
@@ -58,16 +85,15 @@ func (c *serveCommand) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	defer store.Close()
-	if err := store.SetSetting(ctx, storage.SettingIssuer, at.String()); err != nil {
+	secure, err := c.TLS.open(config.Issuer, g.Data, store)
+	if err != nil {
 		return err
 	}
-	node, err := server.New(ctx, server.Config{
-		Store: store, Issuer: at, Demo: c.Demo, ClientRegistration: c.ClientRegistration,
-		Login: login.Options{
-			ChallengeTTL: c.ChallengeTTL, PincodeBudget: c.PincodeBudget, MaxPending: c.MaxPending, Registration: c.Registration,
-		},
-		Upkeep: server.Upkeep{AuditRetention: c.AuditRetention, KeyRotation: c.KeyRotation},
-	})
+	if err := c.storeIssuer(ctx, store, config.Issuer); err != nil {
+		return err
+	}
+	config.Store, config.Authority = store, secure.authority
+	node, err := server.New(ctx, config)
 	if err != nil {
 		return err
 	}
@@ -77,26 +103,119 @@ func (c *serveCommand) Run(ctx context.Context, g *globals) error {
 		}
 	}
 	if !node.HasDecoder {
-		slog.Warn("this build has no QR decoder, so the phone app's own scanner works in few browsers; build with make to include it")
+		slog.Warn("this build has no QR decoder, so the phone app's own scanner works in few browsers; " +
+			"build with make to include it")
 	}
-	slog.Info("serving", "issuer", at.String(), "listen", listener.Addr().String())
-	if err := welcome(ctx, g, store, node.Admin, at, c.Demo); err != nil {
+	slog.Info("serving", "issuer", config.Issuer.String(), "listen", l.public.Addr().String(),
+		"version", version.Current().Version)
+	if err := welcome(ctx, g, store, node.Admin, config.Issuer, c.Demo); err != nil {
 		return err
 	}
+	return node.Run(ctx, c.ports(l, config, node, secure), c.StopDelay)
+}
 
-	var jobs sync.WaitGroup
-	defer jobs.Wait()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	jobs.Go(func() { node.RunJobs(ctx) })
-	httpServer := &http.Server{Handler: node, ReadHeaderTimeout: 10 * time.Second}
-	jobs.Go(func() {
-		<-ctx.Done()
-		node.Drain()
-		_ = httpServer.Shutdown(context.Background())
-	})
-	if err := httpServer.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+func (c *serveCommand) config(g *globals, public net.Listener) (config server.Config, err error) {
+	scheme := map[bool]string{false: "http", true: "https"}[c.TLS.on()]
+	at, err := issuer.Parse(cmp.Or(g.Issuer, fmt.Sprintf("%s://localhost:%d", scheme, public.Addr().(*net.TCPAddr).Port)))
+	if err == nil {
+		err = c.TLS.check(at)
+	}
+	if err != nil {
+		return config, err
+	}
+	front := server.Front{
+		RateLimit: c.RateLimit == "on", MaxConnections: limit.FitFiles(c.MaxConnections), HSTS: c.TLS.hsts(at),
+		LogRequests: server.RequestLog(c.LogRequests),
+	}
+	if front.Proxies, err = forwarded.ParseProxies(c.TrustedProxy); err != nil {
+		return config, fmt.Errorf("--trusted-proxy: %w", err)
+	}
+	if at.Secure() && !c.TLS.on() && len(front.Proxies) == 0 {
+		slog.Warn("the issuer is https, so a proxy must stand in front; name it with --trusted-proxy, " +
+			"or every user has its address")
+	}
+	if front.MaxConnections < c.MaxConnections/2 {
+		slog.Warn("the limit on open files lowers --max-connections", "to", front.MaxConnections)
+	}
+	if c.MetricsListen != "" {
+		front.Metrics = metrics.New()
+	}
+	return server.Config{
+		Issuer: at, Demo: c.Demo, ClientRegistration: c.ClientRegistration, Front: front,
+		Login: login.Options{
+			ChallengeTTL: c.ChallengeTTL, PincodeBudget: c.PincodeBudget, MaxPending: c.MaxPending,
+			Registration: c.Registration,
+		},
+		Upkeep: server.Upkeep{AuditRetention: c.AuditRetention, KeyRotation: c.KeyRotation},
+	}, nil
+}
+
+// storeIssuer guards against a slip that would lock everyone out: phones' keys belong to the issuer.
+func (c *serveCommand) storeIssuer(ctx context.Context, store *storage.Store, at issuer.Issuer) error {
+	stored, err := store.Setting(ctx, storage.SettingIssuer)
+	if err != nil || stored == at.String() {
 		return err
 	}
-	return nil
+	enrolled, err := store.AnyPhone(ctx)
+	if err != nil {
+		return err
+	}
+	if stored == "" || !enrolled {
+		return store.SetSetting(ctx, storage.SettingIssuer, at.String())
+	}
+	if !c.ConfirmIssuerChange {
+		return fmt.Errorf("phones are enrolled at %s, and none of them would work at %s\n"+
+			"Start with --issuer %[1]s, or add --confirm-issuer-change and invite every user again", stored, at)
+	}
+	slog.Warn("the issuer has changed, so every phone must enrol again", "from", stored, "to", at.String())
+	return store.Atomically(ctx, func(ctx context.Context) error {
+		event := storage.Event{Action: "issuer.change", Actor: "server", Detail: stored + " to " + at.String()}
+		return errors.Join(store.SetSetting(ctx, storage.SettingIssuer, at.String()), store.Audit(ctx, event))
+	})
+}
+
+// listeners are nil for the settings that aren't given.
+type listeners struct{ public, redirect, metrics net.Listener }
+
+func (c *serveCommand) listen() (l listeners, err error) {
+	open := func(flag, address string) (listener net.Listener) {
+		if err != nil || address == "" {
+			return nil
+		}
+		if listener, err = net.Listen("tcp", address); err != nil {
+			err = fmt.Errorf("%w; choose another address with %s", err, flag)
+		}
+		return listener
+	}
+	if c.Listen == "" {
+		return l, errors.New("--listen is empty; give an address such as 127.0.0.1:8080")
+	}
+	l = listeners{
+		open("--listen", c.Listen), open("--redirect-listen", c.TLS.RedirectListen), open("--metrics-listen", c.MetricsListen),
+	}
+	return l, err
+}
+
+func (l listeners) close() {
+	for _, listener := range []net.Listener{l.public, l.redirect, l.metrics} {
+		if listener != nil {
+			_ = listener.Close()
+		}
+	}
+}
+
+func (c *serveCommand) ports(l listeners, config server.Config, node *server.Server, secure https) []server.Port {
+	ports := []server.Port{{Listener: l.public, Handler: node, TLS: secure.config}}
+	if secure.config != nil {
+		ports[0].Listener = certs.RedirectPlain(l.public, config.Issuer.Origin())
+		config.Front.Metrics.Gauge("qrp_certificate_expiry_timestamp_seconds", "When the certificate ends.", secure.expires)
+	}
+	if l.redirect != nil {
+		ports = append(ports, server.Port{Listener: l.redirect, Handler: secure.redirect})
+	}
+	if l.metrics != nil {
+		slog.Info("serving metrics", "listen", l.metrics.Addr().String())
+		ports = append(ports, server.Port{Listener: l.metrics, Handler: node.Monitor(c.Pprof), Private: true})
+	}
+	return ports
 }

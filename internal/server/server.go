@@ -26,11 +26,13 @@ type Config struct {
 	Login              login.Options
 	ClientRegistration string
 	Upkeep             Upkeep
+	Front              Front
+	// Authority is a self-signed certificate authority, in DER, to offer at /ca.crt.
+	Authority []byte
 }
 
 // A Server is one node.
 type Server struct {
-	http.Handler
 	Admin *admin.Service
 	Pages *page.Renderer
 	// HasDecoder is false if the binary was built without the phone app's QR decoder.
@@ -39,6 +41,10 @@ type Server struct {
 	config   Config
 	login    *login.Service
 	provider *provider.Provider
+	front    *front
+	health   health
+	// routes lie below the issuer's path, and origin has what lies outside it.
+	routes, origin *http.ServeMux
 }
 
 // New prepares the database for serving, and builds the handler.
@@ -59,13 +65,14 @@ func New(ctx context.Context, config Config) (*Server, error) {
 	options.Store, options.Issuer, options.Pages, options.Demo = store, at, pages, config.Demo
 	s := &Server{
 		Admin: admin.New(admin.Options{Store: store, Issuer: at}), Pages: pages, HasDecoder: app.HasDecoder(),
-		config: config, login: login.New(options),
+		config: config, login: login.New(options), front: newFront(config),
+		routes: http.NewServeMux(), origin: http.NewServeMux(),
 	}
 	s.provider = provider.New(provider.Options{
 		Store: store, Issuer: at, Pages: pages, Login: s.login, ClientRegistration: config.ClientRegistration,
 	})
 
-	routes := http.NewServeMux()
+	routes := s.routes
 	pages.Mount(routes)
 	s.login.Mount(routes)
 	s.provider.Mount(routes)
@@ -74,29 +81,21 @@ func New(ctx context.Context, config Config) (*Server, error) {
 	routes.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
 		pages.Render(w, r, page.Page{Name: "home", Data: map[string]bool{"Demo": config.Demo}})
 	})
-	s.Handler = s.underIssuer(routes)
+	if config.Authority != nil {
+		routes.HandleFunc("GET /ca.crt", func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "application/x-x509-ca-cert")
+			_, _ = w.Write(config.Authority) // fails only if the phone has gone
+		})
+	}
+	s.mountFallbacks()
+	s.addGauges()
 	if config.Demo {
-		site := &demo.Site{Store: store, Issuer: at, Pages: pages, Provider: s.Handler}
+		behindFront := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.locate(r).ServeHTTP(w, r) })
+		site := &demo.Site{Store: store, Issuer: at, Pages: pages, Provider: behindFront}
 		site.Mount(routes)
 		return s, site.Register(ctx)
 	}
 	return s, nil
-}
-
-// underIssuer serves routes below the issuer's path.
-func (s *Server) underIssuer(routes *http.ServeMux) http.Handler {
-	// The mux's own redirects would leave out that path.
-	for _, folder := range []string{"/app", "/admin", "/demo"} {
-		routes.HandleFunc("GET "+folder, func(w http.ResponseWriter, _ *http.Request) { s.Pages.Redirect(w, folder+"/") })
-	}
-	prefix := s.config.Issuer.Path()
-	if prefix == "" {
-		return routes
-	}
-	origin := http.NewServeMux()
-	origin.Handle(prefix+"/", http.StripPrefix(prefix, routes))
-	s.provider.MountAtOrigin(origin)
-	return origin
 }
 
 // Drain releases the pages that are waiting, so that a graceful stop need not wait for them.

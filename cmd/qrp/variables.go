@@ -1,0 +1,28 @@
+package main
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+)
+
+// unknownVariables are the names in the environment that look like QRP's and are not, most likely by a slip.
+type unknownVariables []string
+
+func findUnknownVariables(app *kong.Application, environment []string) (unknown unknownVariables) {
+	known := []string{"QRP_BIN"} // the tests' own, like QRP_TEST_*
+	_ = kong.Visit(app, func(node kong.Visitable, next kong.Next) error {
+		if flag, ok := node.(*kong.Flag); ok {
+			known = append(known, flag.Envs...)
+		}
+		return next(nil)
+	})
+	for _, entry := range environment {
+		name, _, _ := strings.Cut(entry, "=")
+		if strings.HasPrefix(name, "QRP_") && !strings.HasPrefix(name, "QRP_TEST_") && !slices.Contains(known, name) {
+			unknown = append(unknown, name)
+		}
+	}
+	return unknown
+}
