@@ -24,8 +24,8 @@ type pulse struct {
 
 // bounded is the context of one statement. It drops the caller's cancellation, which would cost the connection, and
 // sets a time-out in its place.
-func (p *pulse) bounded() (context.Context, context.CancelFunc) {
-	parent := context.Background()
+func (p *pulse) bounded(ctx context.Context) (context.Context, context.CancelFunc) {
+	parent := context.WithoutCancel(ctx)
 	if alive := p.alive.Load(); alive != nil {
 		parent = *alive
 	}
