@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"qrp.example/qrp/internal/issuer"
+	"qrp.example/qrp/internal/limit"
 	"qrp.example/qrp/internal/page"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/storage"
@@ -124,6 +125,10 @@ func (s *Service) Finish(purpose string, finisher Finisher) { s.finishers[purpos
 
 // Begin starts a sign-in, and answers r by sending the browser to its page.
 func (s *Service) Begin(w http.ResponseWriter, r *http.Request, request Request) {
+	if !limit.MayBeginSignIn(w, r) {
+		s.pages.Tell(w, r, page.Message{Status: http.StatusTooManyRequests, Locales: request.Locales, Key: "slow_down"})
+		return
+	}
 	admitted, err := s.store.AdmitSignIn(r.Context(), s.options.MaxPending)
 	if err != nil {
 		s.pages.Unavailable(w, r, err)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 
+	"qrp.example/qrp/internal/limit"
 	"qrp.example/qrp/internal/page"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/storage"
@@ -123,7 +124,7 @@ var routine = map[string]bool{
 // noteRefusal puts err in the audit log if it is a refusal, where the client's admin will find its cause.
 func (p *Provider) noteRefusal(r *http.Request, action string, client *storage.Client, err error) {
 	e, ok := errors.AsType[*refusal](err)
-	if !ok || routine[e.Code] {
+	if !ok || routine[e.Code] || !limit.MayAuditRefusal(r) {
 		return
 	}
 	event := web.Event(r, action)

@@ -31,6 +31,7 @@ type postgresEngine struct {
 	pool *pgxpool.Pool
 	// changed carries the ids of changed sign-ins to the goroutine that tells the other nodes.
 	changed chan string
+	pulse   pulse
 }
 
 func openPostgres(ctx context.Context, url string) (engine, error) {
@@ -73,20 +74,15 @@ func (e *postgresEngine) withMigrator(ctx context.Context, files fs.FS, use func
 	return use(migrator)
 }
 
-// bounded drops the caller's cancellation, which would cost the connection, and sets a time-out in its place.
-func bounded(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(ctx), statementTimeout)
-}
-
 func (e *postgresEngine) query(ctx context.Context, sql string, args []any, each func(scanner) error) error {
-	ctx, cancel := bounded(ctx)
+	ctx, cancel := e.pulse.bounded(ctx)
 	defer cancel()
 	rows, _ := e.pool.Query(ctx, sql, args...) // the error is in rows too
 	return readRows(rows, each)
 }
 
 func (e *postgresEngine) exec(ctx context.Context, sql string, args []any) (int64, error) {
-	ctx, cancel := bounded(ctx)
+	ctx, cancel := e.pulse.bounded(ctx)
 	defer cancel()
 	tag, err := e.pool.Exec(ctx, sql, args...)
 	return tag.RowsAffected(), err
@@ -103,7 +99,7 @@ func readRows(rows pgx.Rows, each func(scanner) error) error {
 }
 
 func (e *postgresEngine) transact(ctx context.Context, body func(transaction) error) error {
-	tx := &postgresTransaction{pool: e.pool}
+	tx := &postgresTransaction{pool: e.pool, pulse: &e.pulse}
 	defer tx.release(ctx)
 	if err := body(tx); err != nil || tx.err != nil {
 		return cmp.Or(tx.err, err)
@@ -117,6 +113,7 @@ func (e *postgresEngine) close() { e.pool.Close() }
 // needed, or with COMMIT.
 type postgresTransaction struct {
 	pool    *pgxpool.Pool
+	pulse   *pulse
 	conn    *pgxpool.Conn
 	pending []*pgx.QueuedQuery
 	err     error
@@ -133,7 +130,7 @@ func (tx *postgresTransaction) flush(ctx context.Context) error {
 	if tx.pending = nil; tx.err != nil {
 		return tx.err
 	}
-	ctx, cancel := bounded(ctx)
+	ctx, cancel := tx.pulse.bounded(ctx)
 	defer cancel()
 	if tx.conn == nil {
 		if tx.conn, tx.err = tx.pool.Acquire(ctx); tx.err != nil {
@@ -180,7 +177,7 @@ func (tx *postgresTransaction) commit(ctx context.Context) error {
 		return nil
 	}
 	// Nothing has been sent, and a batch is a transaction by itself.
-	ctx, cancel := bounded(ctx)
+	ctx, cancel := tx.pulse.bounded(ctx)
 	defer cancel()
 	return tx.pool.SendBatch(ctx, &pgx.Batch{QueuedQueries: tx.pending}).Close()
 }
@@ -191,7 +188,7 @@ func (tx *postgresTransaction) release(ctx context.Context) {
 	}
 	const idle = 'I'
 	if tx.conn.Conn().PgConn().TxStatus() != idle {
-		ctx, cancel := bounded(ctx)
+		ctx, cancel := tx.pulse.bounded(ctx)
 		defer cancel()
 		_, _ = tx.conn.Exec(ctx, `ROLLBACK`) // if this fails, the pool drops the connection
 	}
