@@ -12,7 +12,12 @@ NPM_BIN := templates/node_modules/.bin
 ZXING := templates/node_modules/zxing-wasm
 DECODER := templates/app/vendor/zxing
 
-.PHONY: build run lint fmt test test-go test-e2e debian-packages
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | sed 's/^v//' | grep . || \
+	echo 0.0.0+$$(git rev-parse --short HEAD 2>/dev/null || echo source))
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+FUZZTIME ?= 3m
+
+.PHONY: build run lint fmt test test-go test-e2e test-long fuzz dist debian-packages
 .DELETE_ON_ERROR:
 
 build: $(DECODER)/LICENSE
@@ -47,6 +52,17 @@ test-e2e:
 	node --test --test-reporter=spec --test-reporter-destination=stdout \
 		--test-reporter=tap --test-reporter-destination=.cache/e2e.tap $(E2E_TESTS)
 	@! grep -E 'ok .* # (SKIP|TODO)' .cache/e2e.tap || { echo 'The tests above were skipped.' >&2; exit 1; }
+
+# The fault tests at length, and a sign-in with a binary from `go install` in a clone.
+test-long: debian-packages build
+	QRP_TEST_LONG=1 .ci/with-postgres go test -count=1 -timeout 30m -v ./internal/e2e/faults
+
+# Every fuzz target, or those whose names match FUZZ, for FUZZTIME each.
+fuzz:
+	.ci/with-postgres .ci/fuzz $(FUZZTIME) '$(FUZZ)'
+
+dist: $(DECODER)/LICENSE
+	.packaging/dist $(VERSION) $(PLATFORMS)
 
 # The race detector needs the C compiler.
 debian-packages:

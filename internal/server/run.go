@@ -21,9 +21,10 @@ const (
 	// writeTimeout outlasts a long poll. An admin's import and export move their own deadlines.
 	writeTimeout = time.Minute
 	// idleTimeout outlasts those of common proxies, which should be the ones to hang up.
-	idleTimeout = 2 * time.Minute
-	maxStreams  = 100
-	stopTimeout = 20 * time.Second
+	idleTimeout  = 2 * time.Minute
+	maxStreams   = 100
+	lastRequests = 200 * time.Millisecond
+	stopTimeout  = 20 * time.Second
 )
 
 // A Port is a listener and what it serves.
@@ -65,6 +66,13 @@ func (s *Server) Run(ctx context.Context, ports []Port, stopDelay time.Duration)
 		slog.Info("stopping")
 		s.health.stopping.Store(true)
 		time.Sleep(stopDelay)
+	}
+	// Shutdown drops a connection whose first request it hasn't read yet, and a proxy won't repeat a POST.
+	for _, port := range ports {
+		_ = port.Listener.Close()
+	}
+	if s.front.connections.Held() > 0 {
+		time.Sleep(lastRequests)
 	}
 	s.Drain()
 	shutDown(servers)
