@@ -43,6 +43,9 @@ func (s *Store) unlock(ctx context.Context, options Options) error {
 		return err
 	}
 	key, err := unwrapDataKey(serverSecret, wrapped)
+	if err != nil && options.Secret == "" {
+		key, err = resumeRotation(options.Folder, wrapped)
+	}
 	if err != nil {
 		return err
 	}

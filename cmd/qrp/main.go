@@ -17,6 +17,9 @@ type cli struct {
 	globals
 	Serve serveCommand `cmd:"" help:"Run the server."`
 	adminCommands
+	Backup  backupCommand  `cmd:"" help:"Write the database to one file, while the server runs."`
+	Restore restoreCommand `cmd:"" help:"Load a backup into an empty database of either kind."`
+	Secret  secretCommands `cmd:"" help:"Rotate the server secret."`
 	Phone   phoneCommand   `cmd:"" help:"Act as a phone, from the command line."`
 	Version versionCommand `cmd:"" help:"Say which build this is."`
 }
