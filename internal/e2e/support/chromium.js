@@ -6,7 +6,15 @@ import { createRequire } from "node:module";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
+// The omnibox's hidden pages would double the cost of each window. This list replaces Playwright's, so it repeats those
+// of its entries that keep Chromium off the network and predictable.
+const unwantedFeatures = `WebUIOmniboxPopup WebUIOmniboxAimPopup AimEnabled LensOverlay MediaRouter OptimizationHints
+  NetworkTimeServiceQuerying PreconnectToSearch HttpsUpgrades HttpsFirstBalancedModeAutoEnable PaintHolding
+  AvoidUnnecessaryBeforeUnloadCheckSync AvoidCorsURLLoaderRestartOnRedirect DestroyProfileOnBrowserClose
+  ThirdPartyStoragePartitioning`.split(/\s+/);
+
 const quietFlags = [
+  `--disable-features=${unwantedFeatures}`,
   "--disable-gpu",
   "--disable-quic",
   "--no-first-run",

@@ -1,0 +1,162 @@
+// Getting an account onto a phone: by invitation, registration or recovery code.
+
+import assert from "node:assert/strict";
+import { readFile } from "node:fs/promises";
+import { describe, test } from "node:test";
+import { password, pin } from "./phone.js";
+import { useStage } from "./stage.js";
+
+async function storedAccounts() {
+  const { allRecords } = await import("./accounts/store.js");
+  return (await allRecords()).map(({ keys, ...rest }) => ({
+    fields: Object.keys(rest).sort(),
+    way: rest.way,
+    extractable: [keys.signing.extractable, keys.agreement.extractable],
+  }));
+}
+
+async function register(phone, username) {
+  await phone.sees("Create an account");
+  await phone.type("Username", username);
+  await phone.type("Email (optional)", "new@example.com");
+  await phone.tap("Continue");
+  await phone.choose(password);
+}
+
+describe("invitations and recovery", () => {
+  const stage = useStage();
+
+  test("an invitation works once, and leaves keys that can't be read and no trace of the secret", async () => {
+    const user = await stage.newUser();
+    const phone = await stage.newPhone();
+    await phone.enrol(user);
+    const fields = ["createdAt", "id", "status", "username", "way"];
+    assert.deepEqual(await phone.page.evaluate(storedAccounts), [
+      { fields, way: { kind: "password" }, extractable: [false, false] },
+    ]);
+
+    await phone.open(user.invite_url);
+    await phone.reads("This phone already has keys");
+    await phone.tap("Continue");
+    await phone.choose(pin);
+    await phone.reads("This invitation has expired or was already used");
+    await phone.manage(password);
+  });
+
+  test("a lost answer is mended by trying again, or by opening the app later", async () => {
+    for (const mend of [(phone) => phone.tap("Try again"), (phone) => phone.open()]) {
+      const phone = await stage.newPhone();
+      const { username, invite_url } = await stage.newUser();
+      await phone.open(invite_url);
+      await phone.tap("Continue");
+      stage.lose("enroll", "answer");
+      await phone.choose(password);
+      await phone.sees("Setup didn’t finish");
+      stage.mendNetwork();
+      await mend(phone);
+      await phone.reads(username);
+      phone.username = username;
+      await phone.manage();
+    }
+  });
+
+  test("with no keys the app asks for no password, and offers no registration that is closed", async () => {
+    const phone = await stage.newPhone();
+    await phone.open(await (await stage.newComputer()).begin());
+    await phone.sees("No account here yet");
+    assert.equal(await phone.page.locator("input").count(), 0);
+    assert.equal(await phone.page.getByText("Create an account").count(), 0);
+  });
+
+  test("a recovery code enrols a new phone once, and can remove the lost one", async () => {
+    const lost = await stage.enrolledPhone();
+    await lost.tap("Get recovery codes");
+    const codes = await lost.recoveryCodes();
+    assert.equal(new Set(codes).size, 8);
+    const downloading = lost.page.waitForEvent("download");
+    await lost.page.getByRole("link", { name: "Download" }).click();
+    assert.ok((await readFile(await (await downloading).path(), "utf8")).includes(codes.join("\n")));
+
+    const recover = async (code) => {
+      const phone = await stage.newPhone();
+      await phone.open();
+      await phone.tap("Use a recovery code");
+      await phone.type("Recovery code", code);
+      await phone.page.getByLabel("Remove my other phones").check();
+      await phone.tap("Continue");
+      await phone.choose(pin);
+      return Object.assign(phone, { username: lost.username });
+    };
+    const found = await recover(` ${codes[0].toLowerCase()} `);
+    await found.sees("This phone is ready");
+    await found.signIn();
+    await lost.open(await (await stage.newComputer()).begin());
+    await lost.reads("The server doesn’t accept this phone");
+
+    const third = await recover(codes[0]);
+    await third.isTold("was already used");
+    await third.type("Recovery code", codes[1]);
+    await third.tap("Continue");
+    await third.sees("This phone is ready");
+  });
+
+  test("an admin's new invitation replaces keys whose secret is forgotten", async () => {
+    const phone = await stage.enrolledPhone();
+    await phone.enrol(await stage.server.cli("user", "invite", phone.username), pin);
+    await phone.signIn();
+    assert.equal((await phone.page.evaluate(storedAccounts)).length, 1);
+  });
+});
+
+describe("open registration", () => {
+  const stage = useStage({ args: ["--registration", "open"] });
+
+  test("a newcomer scans the sign-in page, registers, and finishes that sign-in", async () => {
+    await stage.newUser("paul");
+    const computer = await stage.newComputer();
+    const phone = await stage.newPhone();
+    await phone.open(await computer.begin());
+    await phone.tap("Create an account");
+    await register(phone, "Pаul"); // with a Cyrillic а
+    await phone.isTold("or one that looks like it, is taken");
+    await phone.type("Username", "paula");
+    await phone.tap("Continue");
+    await phone.tap("Continue to Team Wiki");
+    await phone.approve();
+    await computer.landsAs("paula");
+  });
+
+  test("a newcomer with one device follows the sign-in page's link and comes back signed in", async () => {
+    const phone = await stage.newPhone();
+    const browser = stage.asComputer(phone.page);
+    await browser.begin();
+    await phone.page.getByText("New here?").click();
+    await phone.page.getByRole("link", { name: "Use this device" }).click();
+    await phone.tap("Create an account");
+    await register(phone, "solo");
+    await phone.tap("Continue to Team Wiki");
+    await phone.approve();
+    await browser.landsAs("solo");
+  });
+});
+
+describe("registration with approval", () => {
+  const stage = useStage({ args: ["--registration", "approval"] });
+
+  test("a newcomer waits for an admin, and then signs in", async () => {
+    const phone = await stage.newPhone();
+    await phone.open();
+    await phone.tap("Create an account");
+    await register(phone, "nina");
+    await phone.sees("Waiting for approval");
+    const computer = await stage.newComputer();
+    await phone.open(await computer.begin());
+    await phone.reads("still waiting for an admin’s approval");
+
+    await stage.server.cli("user", "approve", "nina");
+    await phone.open();
+    await phone.reads("Phones, sessions and recovery");
+    phone.username = "nina";
+    await phone.signIn({ computer });
+  });
+});

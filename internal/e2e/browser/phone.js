@@ -1,0 +1,173 @@
+// Works the app as a user does: by the words on its screens.
+
+import assert from "node:assert/strict";
+
+export const password = { way: "Password", value: "plum river lantern" };
+export const pin = { way: "PIN", value: "482916" };
+export const pattern = { way: "Pattern", value: "276183" };
+export const fingerprint = { way: "Fingerprint or face" };
+
+export class Phone {
+  constructor(stage, page) {
+    this.stage = stage;
+    this.page = page;
+  }
+
+  /** Opens the app, or a link as the phone's camera app would. */
+  async open(link = `${this.stage.issuer}/app/`) {
+    await this.page.goto("about:blank");
+    await this.page.goto(link);
+  }
+
+  /** Waits for a screen. */
+  async sees(title) {
+    try {
+      await this.page.getByRole("heading", { level: 1, name: title, exact: true }).waitFor();
+    } catch (cause) {
+      throw new Error(`No screen "${title}". The phone shows:\n${await this.page.innerText("body")}`, { cause });
+    }
+  }
+
+  reads(text) {
+    return this.page.getByText(text).first().waitFor();
+  }
+
+  isTold(text) {
+    return this.page.getByRole("alert").filter({ hasText: text }).waitFor();
+  }
+
+  /** Taps the button whose name begins with `name`, once the app has finished what it was doing. */
+  tap(name) {
+    const escaped = name.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
+    const idle = this.page.locator("body:not(:has([aria-busy=true]))");
+    return idle.getByRole("button", { name: new RegExp(`^${escaped}`) }).click();
+  }
+
+  type(label, text) {
+    return this.page.getByRole("textbox", { name: label, exact: true }).fill(text);
+  }
+
+  async enter({ way, value }) {
+    if (way === "Password") await this.type("Password", value);
+    if (way === "PIN") {
+      for (const digit of value) await this.tap(digit);
+    }
+    if (way === "Pattern") {
+      for (const [index, dot] of [...value].entries()) {
+        await this.page.getByRole("button", { name: `Dot ${dot}` }).hover();
+        if (index === 0) await this.page.mouse.down();
+      }
+      await this.page.mouse.up();
+    }
+  }
+
+  async choose(secret) {
+    await this.page.getByRole("radio", { name: secret.way }).check();
+    await this.enter(secret);
+    await this.tap("Continue");
+    this.secret = secret;
+    if (secret === fingerprint) return;
+    await this.sees("Once more");
+    await this.enter(secret);
+    await this.tap("Save");
+  }
+
+  async enrol({ username, invite_url }, secret = password) {
+    this.username = username;
+    await this.open(invite_url);
+    await this.tap("Continue");
+    await this.choose(secret);
+    await this.sees("This phone is ready");
+  }
+
+  /** Reads a page's actual pixels with the app's own camera view. */
+  async scan(page) {
+    await this.stage.holdUpToCamera(page);
+    await this.open();
+    await this.tap("Scan a");
+  }
+
+  async approve(secret = this.secret) {
+    await this.tap("Approve");
+    await this.reads("Unlock to approve");
+    await this.enter(secret);
+    await this.tap("Approve");
+  }
+
+  /** Signs a computer in to a site, a new computer unless one is given. */
+  async signIn({ computer, site, query } = {}) {
+    computer ??= await this.stage.newComputer();
+    await this.open(await computer.begin(site, query));
+    await this.approve();
+    await computer.landsAs(this.username);
+    return computer;
+  }
+
+  async pincode(secret = this.secret) {
+    await this.enter(secret);
+    await this.tap("Show the pincode");
+    return this.code("Pincode");
+  }
+
+  async code(name) {
+    const digits = (await this.page.getByRole("group", { name }).innerText()).replace(/\D/g, "");
+    assert.match(digits, /^\d{6}$/);
+    return digits;
+  }
+
+  async manage(secret = this.secret) {
+    await this.open();
+    await this.tap(this.username);
+    await this.enter(secret);
+    await this.tap("Unlock");
+    await this.sees(this.username);
+  }
+
+  async recoveryCodes() {
+    await this.reads("You see these only now");
+    return this.page.locator("main code").allInnerTexts();
+  }
+
+  clipboard() {
+    return this.page.evaluate(() => navigator.clipboard.readText());
+  }
+
+  offline(offline = true) {
+    return this.page.context().setOffline(offline);
+  }
+
+  /** Waits until the service worker has cached the app. */
+  async cached() {
+    await this.page.waitForFunction(() => navigator.serviceWorker.controller?.state === "activated");
+  }
+
+  /** Gives the phone a fingerprint reader. */
+  async addAuthenticator(options) {
+    const devtools = await this.page.context().newCDPSession(this.page);
+    await devtools.send("WebAuthn.enable");
+    const { authenticatorId } = await devtools.send("WebAuthn.addVirtualAuthenticator", {
+      options: {
+        protocol: "ctap2",
+        ctap2Version: "ctap2_1",
+        transport: "internal",
+        hasResidentKey: true,
+        hasUserVerification: true,
+        isUserVerified: true,
+        hasPrf: true,
+        ...options,
+      },
+    });
+    return (isUserVerified) => devtools.send("WebAuthn.setUserVerified", { authenticatorId, isUserVerified });
+  }
+}
+
+/** Headless Chromium shows every tab, so a test says when the user leaves one and comes back. */
+export function setHidden(page, hidden) {
+  return page.evaluate((hidden) => {
+    const visibilityState = hidden ? "hidden" : "visible";
+    for (const [name, value] of Object.entries({ hidden, visibilityState })) {
+      Object.defineProperty(document, name, { value, configurable: true });
+    }
+    document.dispatchEvent(new Event("visibilitychange"));
+  }, hidden);
+}

@@ -1,0 +1,49 @@
+// Every language has every text, and the app asks for no text that doesn't exist.
+
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { test } from "node:test";
+import { appSources } from "./sources.js";
+
+const folder = new URL("../../../templates/locales/", import.meta.url);
+const languages = Object.fromEntries(
+  readdirSync(folder).map((file) => [file, JSON.parse(readFileSync(new URL(file, folder)))]),
+);
+const english = languages["en.json"];
+const placeholders = (text) => [...new Set(text.match(/\{\w+\}/g))].sort();
+
+test("English, Spanish, German and French each have every text, with the same placeholders", () => {
+  for (const file of ["es.json", "de.json", "fr.json"]) assert.ok(file in languages, file);
+  for (const [file, texts] of Object.entries(languages)) {
+    assert.deepEqual(Object.keys(texts).sort(), Object.keys(english).sort(), file);
+    for (const [key, text] of Object.entries(texts)) {
+      assert.notEqual(text.trim(), "", `${file}: ${key}`);
+      assert.deepEqual(placeholders(text), placeholders(english[key]), `${file}: ${key}`);
+    }
+  }
+});
+
+test("each text that the app names exists", () => {
+  const named = [/\b(?:t|Problem)\("([\w.]+)"/g, /"([a-z_]+\.(?!js"|json")[a-z_]+)"/g].flatMap((pattern) =>
+    [...appSources.matchAll(pattern)].map(([, key]) => `app.${key}`),
+  );
+  assert.ok(named.length > 100);
+  assert.deepEqual(
+    named.filter((key) => !(key in english)),
+    [],
+  );
+});
+
+test("the app has words for each refusal of the protocol", () => {
+  const protocol = readFileSync(new URL("../../../docs/protocol.md", import.meta.url), "utf8");
+  const rows = [...protocol.matchAll(/^\| 4\d\d \| (.*?) \| (.*) \|$/gm)];
+  const codes = rows.flatMap(([, errors, cause]) =>
+    (errors === "`not_allowed`" ? cause : errors).match(/(?<=`)\w+(?=`)/g),
+  );
+  assert.ok(codes.length > 15);
+  // A bad request is the app's own fault, and shows the server's description.
+  assert.deepEqual(
+    codes.filter((code) => !(`app.refusal.${code}` in english)),
+    ["bad_request", "reason"],
+  );
+});
