@@ -134,7 +134,8 @@ export function announce(text, tone) {
  */
 export function button(label, action, classes = "button") {
   const element = h("button", { type: "button", class: classes }, ...[label].flat());
-  element.onclick = () => perform(action);
+  // The second half of a double tap would land on the next screen, where it might confirm a removal.
+  element.onclick = ({ detail }) => (detail > 1 ? undefined : perform(action));
   return element;
 }
 
