@@ -12,10 +12,13 @@ const payment = "Pay 25,00 € to Bob & Søn";
 
 function testProfiles(database) {
   let qrp, ada, plain;
+  // A scan costs a slow hash, so the tests that aren't about scans share this session.
+  const signedIn = new Browser();
   before(async () => {
     qrp = await startQRP({ database });
     ada = await qrp.addUser("ada");
     plain = await Site.add(qrp, "plain");
+    await plain.signIn(ada, { browser: signedIn });
   });
   after(() => qrp?.stop());
 
@@ -92,13 +95,13 @@ function testProfiles(database) {
   });
 
   it("binds the code and both tokens to a DPoP key", async () => {
-    const [browser, site] = [new Browser(), await Site.add(qrp, "bound", "--public", "--require-dpop")];
+    const site = await Site.add(qrp, "bound", "--public", "--require-dpop");
     const { config } = site;
     const newKey = async () => ({ DPoP: client.getDPoPHandle(config, await client.randomDPoPKeyPair()) });
     const [mine, other] = [await newKey(), await newKey()];
 
     const { url, finish } = await site.begin({}, { pushed: true, ...mine });
-    const arrival = await browser.scan(await browser.open(url), ada);
+    const arrival = await signedIn.open(url);
     await assert.rejects(finish(arrival, {}), { error: "invalid_dpop_proof" });
     await assert.rejects(finish(arrival, other), { error: "invalid_grant" });
     const first = await finish(arrival, mine);
@@ -123,7 +126,7 @@ function testProfiles(database) {
     const withKey = ({ privateKey }) => Site.discover(qrp, { client_id: "keyed" }, client.PrivateKeyJwt(privateKey));
 
     const site = await withKey(mine);
-    const first = await site.signIn(ada, { pushed: true });
+    const first = await site.signInSilently(signedIn, {}, { pushed: true });
     await assert.rejects(client.refreshTokenGrant((await withKey(other)).config, first.refresh_token), { status: 401 });
     const { access_token } = await client.refreshTokenGrant(site.config, first.refresh_token);
     assert.equal((await client.tokenIntrospection(site.config, access_token)).active, true);
@@ -137,7 +140,7 @@ function testProfiles(database) {
     const shop = await Site.add(qrp, "shop", "--allow-resource", resource);
     await assert.rejects(plain.signInSilently(new Browser(), { resource }), { error: "invalid_target" });
 
-    const first = await shop.signIn(ada, { parameters: { resource } });
+    const first = await shop.signInSilently(signedIn, { resource });
     const second = await client.refreshTokenGrant(shop.config, first.refresh_token, { resource });
     for (const { access_token } of [first, second]) {
       const { active, aud, sub, client_id } = await client.tokenIntrospection(api.config, access_token);
@@ -148,18 +151,17 @@ function testProfiles(database) {
   });
 
   it("gives each pairwise client a lasting subject of its own", async () => {
-    const browser = new Browser();
     const left = await Site.add(qrp, "left", "--pairwise-subjects");
     const right = await Site.add(qrp, "right", "--pairwise-subjects");
-    const tokens = await left.signIn(ada, { browser });
+    const tokens = await left.signInSilently(signedIn);
     const { sub, sid } = tokens.claims();
-    const elsewhere = (await right.signInSilently(browser)).claims();
+    const elsewhere = (await right.signInSilently(signedIn)).claims();
     assert.equal(new Set([ada.id, sub, elsewhere.sub]).size, 3);
     assert.notEqual(elsewhere.sid, sid, "a shared session id would let the sites link their users");
 
     assert.equal((await client.fetchUserInfo(left.config, tokens.access_token, sub)).sub, sub);
     assert.equal((await client.tokenIntrospection(left.config, tokens.access_token)).sub, sub);
-    assert.equal((await left.signIn(ada, { parameters: { id_token_hint: tokens.id_token } })).claims().sub, sub);
+    assert.equal((await left.signInSilently(signedIn, { id_token_hint: tokens.id_token })).claims().sub, sub);
   });
 }
 

@@ -28,10 +28,13 @@ const adasClaims = {
 
 function testGrants(database) {
   let qrp, ada, site;
+  // A scan costs a slow hash, so the tests that aren't about scans share this session.
+  const signedIn = new Browser();
   before(async () => {
     qrp = await startQRP({ database });
     ada = await qrp.addUser("ada", "--name", adasClaims.name, "--group", "ops");
     site = await Site.add(qrp, "wiki", "--post-logout-redirect-uri", `${nowhere}/bye`);
+    await site.signIn(ada, { browser: signedIn });
   });
   after(() => qrp?.stop());
 
@@ -70,8 +73,8 @@ function testGrants(database) {
     });
     const AsyncFunction = (async () => {}).constructor;
     const { begin, finish } = await new AsyncFunction("client", `${code}; return { begin, finish };`)(client);
-    const [browser, session] = [new Browser(), {}];
-    const arrival = await browser.scan(await browser.open(await begin(session)), ada);
+    const session = {};
+    const arrival = await signedIn.open(await begin(session));
     assertHas(await finish(session, arrival.url), { sub: ada.id, ...adasClaims });
   });
 
@@ -98,9 +101,8 @@ function testGrants(database) {
   });
 
   it("takes the answer by form_post", async () => {
-    const browser = new Browser();
     const { url, finish } = await site.begin({ response_mode: "form_post" });
-    const { action, fields } = (await browser.scan(await browser.open(url), ada)).form();
+    const { action, fields } = (await signedIn.open(url)).form();
     assert.equal(action.href, callback);
     const tokens = await finish(new Request(action, { method: "POST", body: new URLSearchParams(fields) }));
     assert.equal(tokens.claims().sub, ada.id);
@@ -120,7 +122,7 @@ function testGrants(database) {
 
   it("introspects and revokes", async () => {
     const { config } = site;
-    const { access_token, refresh_token } = await site.signIn(ada);
+    const { access_token, refresh_token } = await site.signInSilently(signedIn);
     const described = await client.tokenIntrospection(config, access_token);
     assertHas(described, { active: true, sub: ada.id, client_id: "wiki", username: "ada", token_type: "Bearer" });
 
@@ -164,7 +166,7 @@ function testGrants(database) {
       const found = await Site.discover(qrp, metadata);
       return found.config.serverMetadata().id_token_signing_alg_values_supported.includes("ES256") && found;
     });
-    const { id_token, access_token } = await modern.signIn(ada);
+    const { id_token, access_token } = await modern.signInSilently(signedIn);
     assert.equal(headerOf(id_token).alg, "ES256");
     assertHas(headerOf(access_token), { typ: "at+jwt", alg: "ES256" });
     assertHas(payloadOf(access_token), { iss: qrp.issuer, sub: ada.id, client_id: "modern" });

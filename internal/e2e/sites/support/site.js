@@ -55,19 +55,19 @@ export class Site {
   }
 
   /** Signs a user in by a scan, and fails if none is asked for. */
-  async signIn(user, { browser = new Browser(), parameters, ...options } = {}) {
-    const { url, finish } = await this.begin(parameters, options);
+  async signIn(user, { browser = new Browser() } = {}) {
+    const { url, finish } = await this.begin();
     return finish(await browser.scan(await browser.open(url), user));
   }
 
-  async signInByPincode(user, { browser = new Browser(), parameters } = {}) {
-    const { url, finish } = await this.begin(parameters);
+  async signInByPincode(user, { browser = new Browser() } = {}) {
+    const { url, finish } = await this.begin();
     return finish(await browser.typePincode(await browser.open(url), user));
   }
 
   /** Signs in by the browser's session alone. */
-  async signInSilently(browser, parameters) {
-    const { url, finish } = await this.begin({ prompt: "none", ...parameters });
+  async signInSilently(browser, parameters, options) {
+    const { url, finish } = await this.begin({ prompt: "none", ...parameters }, options);
     return finish(await browser.open(url));
   }
 }
