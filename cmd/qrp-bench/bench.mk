@@ -1,0 +1,16 @@
+# The figures of docs/performance.md. Run them on an idle machine.
+
+.PHONY: bench bench-growth bench-driver
+
+BENCH := QRP_TEST_FSYNC=on .ci/with-postgres bin/qrp-bench
+
+bench: bench-driver
+	$(BENCH) costs
+	$(BENCH) pages
+
+bench-growth: bench-driver
+	$(BENCH) growth
+
+bench-driver: build $(E2E_MODULES)
+	.ci/install-debian postgresql
+	go build -o bin/qrp-bench ./cmd/qrp-bench

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"qrp.example/qrp/internal/secret"
+)
+
+// usersPerClient is how many users, and families of tokens, each client takes in turn.
+const usersPerClient = 32
+
+type costsCommand struct {
+	Peer string   `default:"internal/e2e/peer/oidc-provider.js" help:"The script that runs oidc-provider; empty for none."`
+	Only []string `placeholder:"WORD" help:"Measure only the operations whose name has one of these words."`
+}
+
+type signInMethod struct {
+	name string
+	run  func(context.Context, *user) (tokens, error)
+}
+
+func (s *site) methods() []signInMethod {
+	return []signInMethod{{"sign-in by scan", s.signInByScan}, {"sign-in by pincode", s.signInByPincode}}
+}
+
+func (m signInMethod) operation(users []*user) operation {
+	return operation{m.name, func(ctx context.Context, turn int) error {
+		_, err := m.run(ctx, users[turn%len(users)])
+		return err
+	}}
+}
+
+// workload signs each user in once, and returns every operation. Userinfo and introspection present the tokens that
+// pick returns, or without it the users' own.
+func workload(ctx context.Context, s *site, methods []signInMethod, users []*user, pick func() tokens) ([]operation, error) {
+	held := make([]tokens, len(users))
+	err := inParallel(ctx, 8, len(users), func(ctx context.Context, i int) (err error) {
+		held[i], err = methods[0].run(ctx, users[i])
+		return err
+	})
+	presenting := func(present func(context.Context, tokens) error) func(context.Context, int) error {
+		return func(ctx context.Context, turn int) error {
+			if pick != nil {
+				return present(ctx, pick())
+			}
+			return present(ctx, held[turn%len(held)])
+		}
+	}
+	var operations []operation
+	for _, method := range methods {
+		operations = append(operations, method.operation(users))
+	}
+	return append(operations,
+		operation{"refresh", func(ctx context.Context, turn int) (err error) {
+			held[turn%len(held)], err = s.refresh(ctx, held[turn%len(held)])
+			return err
+		}},
+		operation{"userinfo", presenting(s.userinfo)},
+		operation{"introspection", presenting(s.introspect)},
+		operation{"client credentials", func(ctx context.Context, _ int) error { return s.clientCredentials(ctx) }},
+	), err
+}
+
+func (c *costsCommand) Run(ctx context.Context, s *settings) error {
+	unit, err := signatureCost(s.Duration)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("One RSA-2048 signature: %.3f ms of CPU. %d clients; the median of %d rounds of %v.\n\n",
+		milliseconds(unit), s.Clients, s.Rounds, s.Duration)
+	fmt.Println("| Server | Operation | Server CPU, ms | Database CPU, ms | Both, in signatures | A second | p50, ms | p99, ms | Peak MB |")
+	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |")
+	if err := s.eachEngine(ctx, func(in *installation) error {
+		return in.serving(ctx, in.address, func(node *process) error {
+			users, err := in.enrol(ctx, usersPerClient*s.Clients)
+			if err != nil {
+				return err
+			}
+			return c.report(ctx, s, subject{"QRP, " + in.engine, node, in.databasePID, in.site, in.site.methods(), users}, unit)
+		})
+	}); err != nil || c.Peer == "" {
+		return err
+	}
+	return c.reportPeer(ctx, s, unit)
+}
+
+// A subject is a running server, and what it takes to drive it.
+type subject struct {
+	name        string
+	node        *process
+	databasePID int
+	site        *site
+	methods     []signInMethod
+	users       []*user
+}
+
+func (c *costsCommand) report(ctx context.Context, s *settings, sub subject, unit time.Duration) error {
+	operations, err := workload(ctx, sub.site, sub.methods, sub.users, nil)
+	if err != nil {
+		return err
+	}
+	for _, op := range operations {
+		if len(c.Only) > 0 && !slices.ContainsFunc(c.Only, func(word string) bool { return strings.Contains(op.name, word) }) {
+			continue
+		}
+		m, err := s.measure(ctx, sub.node.pid(), sub.databasePID, op)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("| %s | %s | %.3f | %.3f | %.2f | %.0f | %.1f | %.1f | %.0f |\n", sub.name, op.name,
+			milliseconds(m.server), milliseconds(m.database), m.total().Seconds()/unit.Seconds(), m.perSecond,
+			milliseconds(m.percentile(50)), milliseconds(m.percentile(99)), sub.node.peakMegabytes())
+	}
+	return nil
+}
+
+func (c *costsCommand) reportPeer(ctx context.Context, s *settings, unit time.Duration) error {
+	address, err := freeAddress()
+	if err != nil {
+		return err
+	}
+	peer := &site{issuer: "http://" + address, secret: secret.New()}
+	command := exec.Command("node", c.Peer, peer.issuer, clientID, peer.secret, redirectURI)
+	command.Env = append(os.Environ(), "NODE_ENV=production")
+	node, err := startProcess(ctx, command, address)
+	if err != nil {
+		return err
+	}
+	defer node.stop()
+	if err := peer.fetchKey(ctx); err != nil {
+		return err
+	}
+	users := make([]*user, usersPerClient*s.Clients)
+	for i := range users {
+		users[i] = &user{id: secret.ID()}
+	}
+	methods := []signInMethod{{"sign-in, with no check of the user", peer.signInAtPeer}}
+	return c.report(ctx, s, subject{"oidc-provider, in memory", node, 0, peer, methods, users}, unit)
+}

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto"
+	"crypto/rand"
+	"crypto/rsa"
+	"fmt"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// inParallel calls work for 0 to n-1, on so many goroutines, and stops at the first error.
+func inParallel(ctx context.Context, workers, n int, work func(ctx context.Context, i int) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	var next atomic.Int64
+	for range workers {
+		group.Go(func() error {
+			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+				if err := cmp.Or(ctx.Err(), work(ctx, i)); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// An operation is called by several clients at once. No two calls under way have the same turn modulo the number of
+// clients, so each can own a share of the users and tokens.
+type operation struct {
+	name string
+	run  func(ctx context.Context, turn int) error
+}
+
+// latencies are sorted.
+type latencies []time.Duration
+
+func (l latencies) percentile(p int) time.Duration { return l[(len(l)-1)*p/100] }
+
+// load has clients repeat an operation for a time.
+func load(ctx context.Context, clients int, duration time.Duration, op operation) (latencies, error) {
+	each, end := make([]latencies, clients), time.Now().Add(duration)
+	err := inParallel(ctx, clients, clients, func(ctx context.Context, client int) error {
+		for turn := client; len(each[client]) == 0 || time.Now().Before(end); turn += clients {
+			started := time.Now()
+			if err := op.run(ctx, turn); err != nil {
+				return fmt.Errorf("%s: %w", op.name, err)
+			}
+			each[client] = append(each[client], time.Since(started))
+		}
+		return nil
+	})
+	return slices.Sorted(slices.Values(slices.Concat(each...))), err
+}
+
+// A cost is one round of an operation. The CPU times are for each call.
+type cost struct {
+	server, database time.Duration
+	perSecond        float64
+	latencies
+}
+
+func (c cost) total() time.Duration { return c.server + c.database }
+
+// measure warms up, and returns the round of median cost.
+func (s *settings) measure(ctx context.Context, serverPID, databasePID int, op operation) (cost, error) {
+	if _, err := load(ctx, s.Clients, s.Duration/2, op); err != nil {
+		return cost{}, err
+	}
+	rounds := make([]cost, max(1, s.Rounds))
+	for i := range rounds {
+		server, database, started := cpuTime(serverPID), cpuTime(databasePID), time.Now()
+		times, err := load(ctx, s.Clients, s.Duration, op)
+		if err != nil {
+			return cost{}, err
+		}
+		elapsed, calls := time.Since(started), time.Duration(len(times))
+		rounds[i] = cost{
+			(cpuTime(serverPID) - server) / calls, (cpuTime(databasePID) - database) / calls,
+			float64(len(times)) / elapsed.Seconds(), times,
+		}
+	}
+	slices.SortFunc(rounds, func(a, b cost) int { return cmp.Compare(a.total(), b.total()) })
+	return rounds[len(rounds)/2], nil
+}
+
+// signatureCost is the CPU time of one RSA-2048 signature, the unit that lets machines be compared.
+func signatureCost(duration time.Duration) (time.Duration, error) {
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
+		return 0, err
+	}
+	before := ownCPUTime(os.Getpid())
+	times, err := load(context.Background(), 1, duration, operation{"signing", func(context.Context, int) error {
+		_, err := rsa.SignPKCS1v15(nil, key, crypto.SHA256, make([]byte, 32))
+		return err
+	}})
+	return (ownCPUTime(os.Getpid()) - before) / time.Duration(max(1, len(times))), err
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }

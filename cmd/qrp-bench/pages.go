@@ -1,0 +1,137 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	restarts = 9
+	// settle lets a long poll reach the server before the phone acts, as a user's hand would.
+	settle = 20 * time.Millisecond
+)
+
+type pagesCommand struct {
+	Waiting int           `default:"10000" help:"How many pages wait at once."`
+	Hold    time.Duration `default:"45s" help:"How long they wait. Each gets a new code every 20 s."`
+}
+
+func (c *pagesCommand) Run(ctx context.Context, s *settings) error {
+	fmt.Println("| Database | What | Result |\n| --- | --- | --- |")
+	return s.eachEngine(ctx, func(in *installation) error {
+		var users []*user
+		if err := in.serving(ctx, in.address, func(node *process) (err error) {
+			if users, err = in.enrol(ctx, usersPerClient*s.Clients); err != nil {
+				return err
+			}
+			if err := reportWake(ctx, in, users, "one node", node); err != nil || in.engine == "sqlite" {
+				return err
+			}
+			address, err := freeAddress()
+			if err != nil {
+				return err
+			}
+			return in.serving(ctx, address, func(other *process) error { return reportWake(ctx, in, users, "two nodes", other) })
+		}); err != nil {
+			return err
+		}
+		if err := reportStartup(ctx, in); err != nil {
+			return err
+		}
+		return in.serving(ctx, in.address, func(node *process) error { return c.reportWaiting(ctx, in, users, node) })
+	})
+}
+
+func reportStartup(ctx context.Context, in *installation) error {
+	var times latencies
+	for range restarts {
+		if err := in.serving(ctx, in.address, func(node *process) error {
+			times = append(times, node.startup)
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	slices.Sort(times)
+	fmt.Printf("| %s | From exec to serving, %d restarts | median %.0f ms, worst %.0f ms |\n", in.engine, restarts,
+		milliseconds(times.percentile(50)), milliseconds(times.percentile(100)))
+	return nil
+}
+
+// reportWake times from just before the phone signs its approval until the page, which waits on pageNode, has heard.
+func reportWake(ctx context.Context, in *installation, users []*user, what string, pageNode *process) error {
+	var mu sync.Mutex
+	var times latencies
+	s := in.settings
+	_, err := load(ctx, s.Clients, s.Duration*time.Duration(s.Rounds), operation{"wake-up", func(ctx context.Context, turn int) error {
+		u := users[turn%len(users)]
+		t, err := in.site.openTab(ctx)
+		if err != nil {
+			return err
+		}
+		t.url = pageNode.url + strings.TrimPrefix(t.url, in.site.issuer)
+		if _, err := t.during(ctx, "scanned", t.scan(ctx, u)); err != nil {
+			return err
+		}
+		var approved time.Time
+		heard, err := t.during(ctx, "approved", func() error {
+			time.Sleep(settle)
+			approved = time.Now()
+			return t.approve(ctx, u)()
+		})
+		if err != nil {
+			return err
+		}
+		mu.Lock()
+		times = append(times, heard.Sub(approved))
+		mu.Unlock()
+		_, err = in.site.leave(ctx, t, u, nil)
+		return err
+	}})
+	if err != nil {
+		return err
+	}
+	slices.Sort(times)
+	fmt.Printf("| %s | From approval to the page's wake-up, %s | p50 %.1f ms, p99 %.1f ms, of %d |\n", in.engine, what,
+		milliseconds(times.percentile(50)), milliseconds(times.percentile(99)), len(times))
+	return nil
+}
+
+// reportWaiting keeps pages polling, each on a connection of its own, while other users sign in.
+func (c *pagesCommand) reportWaiting(ctx context.Context, in *installation, users []*user, node *process) error {
+	waiting, closeTabs := context.WithCancel(ctx)
+	defer closeTabs()
+	pages, waiting := errgroup.WithContext(waiting)
+	openErr := inParallel(waiting, in.settings.Clients, c.Waiting, func(ctx context.Context, _ int) error {
+		t, err := in.site.openTab(ctx)
+		if err != nil {
+			return err
+		}
+		pages.Go(func() error {
+			for {
+				if state, err := t.poll(waiting); waiting.Err() != nil {
+					return nil
+				} else if err != nil || state != "waiting" {
+					return errors.Join(err, fmt.Errorf("a waiting page was told %q", state))
+				}
+			}
+		})
+		return nil
+	})
+	times, loadErr := load(waiting, in.settings.Clients, c.Hold, in.site.methods()[0].operation(users))
+	peak := node.peakMegabytes()
+	closeTabs()
+	if err := errors.Join(pages.Wait(), openErr, loadErr); err != nil {
+		return err
+	}
+	fmt.Printf("| %s | %d pages waiting for %v | peak %.0f MB, beside %.0f sign-ins a second with p99 %.0f ms |\n", in.engine,
+		c.Waiting, c.Hold, peak, float64(len(times))/c.Hold.Seconds(), milliseconds(times.percentile(99)))
+	return nil
+}

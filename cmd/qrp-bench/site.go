@@ -1,0 +1,133 @@
+package main
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"qrp.example/qrp/internal/secret"
+	"qrp.example/qrp/login/proof"
+)
+
+const (
+	clientID    = "benchmark"
+	redirectURI = "https://site.example/callback"
+)
+
+// A site is the relying party, the same for QRP and for its peer.
+type site struct {
+	issuer, secret string
+	key            any
+}
+
+func (s *site) fetchKey(ctx context.Context) error {
+	var set jose.JSONWebKeySet
+	if err := expectJSON(ctx, request{url: s.issuer + "/keys"}, &set); err != nil || len(set.Keys) != 1 {
+		return errors.Join(err, errors.New("the server doesn't publish one key"))
+	}
+	s.key = set.Keys[0].Key
+	return nil
+}
+
+// An attempt is one authorization request. Its secret serves as state, nonce and PKCE verifier.
+type attempt struct{ url, secret string }
+
+func (s *site) newAttempt() attempt {
+	value := secret.New() + "qrp"
+	return attempt{s.issuer + "/authorize?" + url.Values{
+		"client_id": {clientID}, "redirect_uri": {redirectURI}, "response_type": {"code"}, "scope": {"openid profile email"},
+		"state": {value}, "nonce": {value}, "code_challenge": {proof.Encode(secret.Hash(value))}, "code_challenge_method": {"S256"},
+	}.Encode(), value}
+}
+
+// tokens belong to the user subject.
+type tokens struct {
+	Access  string `json:"access_token"`
+	Refresh string `json:"refresh_token"`
+	ID      string `json:"id_token"`
+	subject string
+}
+
+func (s *site) post(ctx context.Context, route string, form url.Values, into any) error {
+	basic := "Basic " + base64.StdEncoding.EncodeToString([]byte(clientID+":"+s.secret))
+	return expectJSON(ctx, request{url: s.issuer + route, form: form, authorization: basic}, into)
+}
+
+// finish redeems the code in the redirect that ended an attempt.
+func (s *site) finish(ctx context.Context, a attempt, redirect answer, subject string) (tokens, error) {
+	callback, err := redirect.Location()
+	if err != nil || callback.Query().Get("state") != a.secret {
+		return tokens{}, fmt.Errorf("the sign-in ended at %q", redirect.Header.Get("Location"))
+	}
+	return s.getTokens(ctx, subject, a.secret, url.Values{
+		"grant_type": {"authorization_code"}, "code": {callback.Query().Get("code")}, "redirect_uri": {redirectURI},
+		"code_verifier": {a.secret},
+	})
+}
+
+func (s *site) refresh(ctx context.Context, old tokens) (tokens, error) {
+	fresh, err := s.getTokens(ctx, old.subject, "", url.Values{"grant_type": {"refresh_token"}, "refresh_token": {old.Refresh}})
+	if err == nil && fresh.Refresh == old.Refresh {
+		err = errors.New("the refresh token wasn't rotated")
+	}
+	return fresh, err
+}
+
+func (s *site) getTokens(ctx context.Context, subject, nonce string, form url.Values) (tokens, error) {
+	t := tokens{subject: subject}
+	if err := s.post(ctx, "/token", form, &t); err != nil {
+		return t, err
+	}
+	var claims struct {
+		jwt.Claims
+		Nonce string `json:"nonce"`
+		Email string `json:"email"`
+	}
+	token, err := jwt.ParseSigned(t.ID, []jose.SignatureAlgorithm{jose.RS256})
+	if err == nil {
+		err = token.Claims(s.key, &claims)
+	}
+	if err == nil {
+		err = claims.Validate(jwt.Expected{Issuer: s.issuer, Subject: subject, AnyAudience: []string{clientID}, Time: time.Now()})
+	}
+	if err == nil && (t.Access == "" || t.Refresh == "" || claims.Email == "" || (nonce != "" && claims.Nonce != nonce)) {
+		err = errors.New("a token or a claim is missing or wrong")
+	}
+	return t, err
+}
+
+func (s *site) userinfo(ctx context.Context, t tokens) error {
+	var claims struct{ Sub, Email string }
+	err := expectJSON(ctx, request{url: s.issuer + "/userinfo", authorization: "Bearer " + t.Access}, &claims)
+	if err == nil && (claims.Sub != t.subject || claims.Email == "") {
+		err = fmt.Errorf("userinfo says %+v of %s", claims, t.subject)
+	}
+	return err
+}
+
+func (s *site) introspect(ctx context.Context, t tokens) error {
+	var claims struct {
+		Sub    string
+		Active bool
+	}
+	err := s.post(ctx, "/introspect", url.Values{"token": {t.Access}}, &claims)
+	if err == nil && (claims.Sub != t.subject || !claims.Active) {
+		err = fmt.Errorf("introspection says %+v of %s", claims, t.subject)
+	}
+	return err
+}
+
+func (s *site) clientCredentials(ctx context.Context) error {
+	var t tokens
+	err := s.post(ctx, "/token", url.Values{"grant_type": {"client_credentials"}}, &t)
+	if err == nil && t.Access == "" {
+		err = errors.New("client credentials gave no token")
+	}
+	return err
+}
