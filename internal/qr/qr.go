@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 
-	"github.com/yeqown/go-qrcode/v2"
+	"rsc.io/qr/coding"
 )
 
 // margin is the quiet zone that readers need, in modules.
@@ -20,18 +21,18 @@ type Drawing struct {
 
 // Draw encodes text.
 func Draw(text string) (Drawing, error) {
-	modules, err := encode(text)
+	code, err := encode(text)
 	if err != nil {
 		return Drawing{}, err
 	}
-	path := make([]byte, 0, 4*len(modules)*len(modules))
-	for y, row := range modules {
-		for x := 0; x < len(row); x++ {
-			if !row[x] {
+	path := make([]byte, 0, 4*code.Size*code.Size)
+	for y := range code.Size {
+		for x := 0; x < code.Size; x++ {
+			if !code.Black(x, y) {
 				continue
 			}
 			start := x
-			for x < len(row) && row[x] {
+			for code.Black(x, y) {
 				x++
 			}
 			path = strconv.AppendInt(append(path, 'M'), int64(start+margin), 10)
@@ -40,26 +41,26 @@ func Draw(text string) (Drawing, error) {
 			path = strconv.AppendInt(append(path, "v1H"...), int64(start+margin), 10)
 		}
 	}
-	return Drawing{Size: len(modules) + 2*margin, Path: string(path)}, nil
+	return Drawing{Size: code.Size + 2*margin, Path: string(path)}, nil
 }
 
 // Terminal encodes text as lines of half blocks, black on white whatever the terminal's colours.
 func Terminal(text string) (string, error) {
-	modules, err := encode(text)
+	code, err := encode(text)
 	if err != nil {
 		return "", err
 	}
 	dark := func(x, y int) int {
-		if x >= 0 && y >= 0 && x < len(modules) && y < len(modules) && modules[y][x] {
+		if code.Black(x, y) {
 			return 1
 		}
 		return 0
 	}
 	blocks := []rune(" ▀▄█")
 	var out strings.Builder
-	for y := -margin; y < len(modules)+margin; y += 2 {
+	for y := -margin; y < code.Size+margin; y += 2 {
 		out.WriteString("\x1b[30;107m")
-		for x := -margin; x < len(modules)+margin; x++ {
+		for x := -margin; x < code.Size+margin; x++ {
 			out.WriteRune(blocks[dark(x, y)+2*dark(x, y+1)])
 		}
 		out.WriteString("\x1b[0m\n")
@@ -67,24 +68,29 @@ func Terminal(text string) (string, error) {
 	return out.String(), nil
 }
 
-func encode(text string) ([][]bool, error) {
-	code, err := qrcode.NewWith(text,
-		qrcode.WithEncodingMode(qrcode.EncModeByte), qrcode.WithErrorCorrectionLevel(qrcode.ErrorCorrectionLow))
-	var modules bitmap
-	if err == nil {
-		err = code.Save(&modules)
+// plans are the layouts of each size of code, made when first needed.
+//
+// The standard has an encoder try eight masks and keep the one that leaves the fewest large blocks. That search
+// costs as much as an RSA signature, and our links are mostly random bytes, which any mask leaves well mixed.
+var plans = func() (all [coding.MaxVersion + 1]func() (*coding.Plan, error)) {
+	for version := range all {
+		all[version] = sync.OnceValues(func() (*coding.Plan, error) {
+			return coding.NewPlan(coding.Version(version), coding.L, 0)
+		})
 	}
-	if err != nil {
-		return nil, fmt.Errorf("drawing a QR code: %w", err)
+	return all
+}()
+
+func encode(text string) (*coding.Code, error) {
+	content := coding.String(text)
+	for version := coding.Version(coding.MinVersion); version <= coding.MaxVersion; version++ {
+		if content.Bits(version) <= 8*version.DataBytes(coding.L) {
+			plan, err := plans[version]()
+			if err != nil {
+				return nil, err
+			}
+			return plan.Encode(content)
+		}
 	}
-	return modules, nil
+	return nil, fmt.Errorf("%d bytes don't fit in a QR code", len(text))
 }
-
-type bitmap [][]bool
-
-func (b *bitmap) Write(matrix qrcode.Matrix) error {
-	*b = matrix.Bitmap()
-	return nil
-}
-
-func (*bitmap) Close() error { return nil }
