@@ -55,7 +55,7 @@ test-e2e:
 
 # The fault tests at length, and a sign-in with a binary from `go install` in a clone.
 test-long: debian-packages build
-	QRP_TEST_LONG=1 .ci/with-postgres go test -count=1 -timeout 30m -v ./internal/e2e/faults
+	.ci/with-postgres go test -tags long -count=1 -timeout 30m -v ./internal/e2e/faults
 
 # Every fuzz target, or those whose names match FUZZ, for FUZZTIME each.
 fuzz:
