@@ -1,8 +1,10 @@
 package login
 
 import (
+	"net/http"
 	"net/netip"
 
+	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/storage"
 )
 
@@ -55,9 +57,12 @@ func (p Policy) Check(session *storage.Session) Refusal {
 
 func (p Policy) scanOnly() bool { return p.RefusePincode || p.SameNetwork }
 
-// sameNetwork compares two addresses. If one is IPv4 and the other IPv6, there is no telling.
-func sameNetwork(a, b netip.Addr) (same, known bool) {
-	if !a.IsValid() || !b.IsValid() || a.Is4() != b.Is4() {
+// onNetworkOf compares a phone's address with a. There is no telling if one is IPv4 and the other IPv6, or behind a
+// proxy that isn't trusted to give addresses: everyone would have the proxy's, and so seem to be on one network.
+func (s *Service) onNetworkOf(a netip.Addr, phone *http.Request) (same, known bool) {
+	b := web.Address(phone)
+	hidden := s.options.Issuer.Secure() && phone.TLS == nil && !web.Forwarded(phone)
+	if hidden || !a.IsValid() || !b.IsValid() || a.Is4() != b.Is4() {
 		return false, false
 	}
 	bits := 64
