@@ -41,7 +41,7 @@ var allowances = [classCount]allowance{
 	Sites:               {"sites", 200_000, time.Second / 20_000},
 	Phones:              {"phones", 20_000, time.Second / 100},
 	SignIns:             {name: "signins"}, // a share of the cap on pending sign-ins
-	Pincodes:            {"pincodes", 2000, time.Second / 5},
+	Pincodes:            {"pincodes", 3000, time.Second / 5},
 	PushedRequests:      {"pushed_requests", 10_000, time.Second / 200},
 	DeviceRequests:      {"device_requests", 2000, time.Second / 5},
 	WrongUserCodes:      {"wrong_user_codes", 100, time.Minute / 6},

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"qrp.example/qrp/internal/forwarded"
+	"qrp.example/qrp/internal/issuer"
 	"qrp.example/qrp/internal/limit"
 	"qrp.example/qrp/internal/logging"
 	"qrp.example/qrp/internal/metrics"
@@ -40,6 +41,7 @@ type Front struct {
 
 type front struct {
 	Front
+	issuer                         issuer.Issuer
 	rates                          *limit.Rates
 	connections, requests, waiting *limit.Room
 	lanes                          [noLane]*limit.Room
@@ -48,7 +50,7 @@ type front struct {
 }
 
 func newFront(config Config) *front {
-	f := &front{Front: config.Front}
+	f := &front{Front: config.Front, issuer: config.Issuer}
 	size := cmp.Or(f.MaxConnections, defaultMaxConnections)
 	room := func(size int) *limit.Room { return limit.NewRoom(size, f.RateLimit) }
 	f.connections, f.requests, f.waiting = room(size), room(size), room(size-size/4)
@@ -65,11 +67,11 @@ func newFront(config Config) *front {
 // ServeHTTP serves any request to the public listener.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	f, peer := s.front, web.Address(r)
-	v := &visit{ResponseWriter: w, started: time.Now(), caller: limit.Caller{Rates: f.rates, Address: peer}}
+	v := &visit{ResponseWriter: w, front: f, started: time.Now(), caller: limit.Caller{Rates: f.rates, Address: peer}}
 	proxied := f.Proxies.Trust(peer)
 	v.id[0] = requestID(r, proxied)
 	r = r.WithContext(limit.WithCaller(logging.WithRequestID(r.Context(), v.id[0]), &v.caller))
-	v.setOwnHeaders(f.hsts)
+	v.setOwnHeaders()
 	handler := s.locate(r)
 	defer s.finish(v, r)
 
@@ -120,7 +122,7 @@ func (s *Server) serveLimited(v *visit, r *http.Request, handler http.Handler) {
 	handler.ServeHTTP(v, r)
 	switch {
 	case v.withheld:
-		v.restart(f.hsts)
+		v.restart()
 		caller.SetRetryAfter(v)
 		s.refuse(v, r, tooOften)
 	case k.failuresOnly && (v.status < http.StatusBadRequest || v.status >= http.StatusInternalServerError):
@@ -155,7 +157,7 @@ func (s *Server) finish(v *visit, r *http.Request) {
 	if failure != nil && !abort {
 		slog.ErrorContext(r.Context(), "a handler panicked", "panic", fmt.Sprint(failure), "stack", string(debug.Stack()))
 		if abort = v.status != 0; !abort {
-			v.restart(s.front.hsts)
+			v.restart()
 			s.refuse(v, r, crashed)
 		}
 	}

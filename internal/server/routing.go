@@ -9,12 +9,8 @@ import (
 	"qrp.example/qrp/internal/web"
 )
 
-// mountFallbacks takes over the answers that the mux would make up: they have no policy, and their redirects leave out
-// the issuer's path.
+// mountFallbacks takes over the refusals that the mux would write in plain text.
 func (s *Server) mountFallbacks() {
-	for _, folder := range []string{"/app", "/admin", "/demo"} {
-		s.routes.HandleFunc(folder, func(w http.ResponseWriter, _ *http.Request) { s.Pages.Redirect(w, folder+"/") })
-	}
 	s.routes.HandleFunc("/", s.unrouted)
 	s.origin.HandleFunc("/", s.notFound)
 	if prefix := s.config.Issuer.Path(); prefix != "" {

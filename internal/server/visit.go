@@ -14,6 +14,7 @@ import (
 // A visit is what the front knows of one request, in one allocation. It is that request's ResponseWriter.
 type visit struct {
 	http.ResponseWriter
+	front   *front
 	started time.Time
 	id      [1]string
 	caller  limit.Caller
@@ -26,18 +27,18 @@ type visit struct {
 	withheld bool
 }
 
-func (v *visit) setOwnHeaders(hsts []string) {
+func (v *visit) setOwnHeaders() {
 	header := v.Header()
 	header["X-Request-Id"] = v.id[:]
-	if hsts != nil {
-		header["Strict-Transport-Security"] = hsts
+	if v.front.hsts != nil {
+		header["Strict-Transport-Security"] = v.front.hsts
 	}
 }
 
 // restart forgets an answer of which nothing was sent.
-func (v *visit) restart(hsts []string) {
+func (v *visit) restart() {
 	clear(v.Header())
-	v.setOwnHeaders(hsts)
+	v.setOwnHeaders()
 	v.status, v.withheld = 0, false
 }
 
@@ -50,6 +51,9 @@ func (v *visit) WriteHeader(status int) {
 		return
 	}
 	header := v.Header()
+	if status == http.StatusTemporaryRedirect && strings.HasPrefix(header.Get("Location"), "/") {
+		header.Set("Location", v.front.issuer.URL(header.Get("Location"))) // the mux adds a slash, but knows no issuer
+	}
 	if types := header["Content-Type"]; len(types) > 0 && strings.HasPrefix(types[0], "text/html") &&
 		header["Content-Security-Policy"] == nil {
 		page.SetHeaders(v)
