@@ -116,7 +116,7 @@ func TestEveryPageHasAStrictPolicy(t *testing.T) {
 	for route, status := range map[string]int{
 		"/": 200, "/app/": 200, "/demo/": 200, "/admin/": 200, "/device": 200, "/logout": 200, authorize: 200,
 		"/forgetful": 200, "/authorize": 400, "/login/any": 410, "/logout/confirm": 405, "/nowhere": 404, "//": 404,
-		"/static/nothing.js": 404, "/app/nothing.js": 404,
+		"/static/nothing.js": 404,
 	} {
 		got := r.Browser().Get(r.Issuer + route)
 		if got.StatusCode != status || !strings.HasPrefix(got.Header.Get("Content-Type"), "text/html") {

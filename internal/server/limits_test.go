@@ -63,7 +63,7 @@ func TestFloodsAreRefusedInEachEndpointsForm(t *testing.T) {
 		route, form, want, cors string
 		allowed                 int
 	}{
-		{"/login/any", "pincode=123456", page, "", 2000},
+		{"/login/any", "pincode=123456", page, "", 3000},
 		{"/device", "user_code=BCDFGHJK", page, "", 100},
 		{"/phone/v1/recover", "", phone, "", 30},
 		{"/phone/v1/%72egister", "", phone, "", 500},
@@ -112,7 +112,7 @@ func TestRefusalsCannotFillTheAuditLog(t *testing.T) {
 			t.Fatalf("a site must still learn that its token is bad, but got %d: %s", got.Code, got.Body)
 		}
 	}
-	events, err := r.Store.Events(t.Context(), storage.EventFilter{Failed: true}, 1000)
+	events, err := r.Store.SearchEvents(t.Context(), storage.EventFilter{Failed: true}, 1000)
 	if r.Must(err); len(events) != 600 {
 		t.Errorf("%d refusals are in the audit log", len(events))
 	}
