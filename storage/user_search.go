@@ -37,11 +37,16 @@ func (s *Store) SearchUsers(ctx context.Context, by UserFilter, limit int) ([]Fo
 	f.when(by.Status != "", `status = ?`, by.Status)
 	f.when(by.Admins, `admin`, nil)
 	f.when(by.Locked, `id IN (SELECT user_id FROM phones WHERE wrong_secrets >= ?)`, MaxWrongSecrets)
-	f.when(by.After != "", `username_key > ?`, username.Key(by.After))
+	order := `username_key`
+	if by.Text != "" || by.Admins || (by.Status != "" && by.Status != UserActive) {
+		// Few may match. Walking the index would then fetch every row at random, so this hides it from the planner.
+		order += ` || ''`
+	}
+	f.when(by.After != "", order+` > ?`, username.Key(by.After))
 	// The page is cut first, so that groups and phones are looked up for its users alone.
-	sql := `SELECT (SELECT count(*) FROM phones WHERE user_id = u.id), ` + userColumns + `
-		FROM (SELECT * FROM users` + f.where() + ` ORDER BY username_key LIMIT ` + f.arg(limit) + `) u
-		ORDER BY username_key`
+	sql := `SELECT (SELECT count(*) FROM phones WHERE user_id = u.id), ` + userColumns + ` FROM users u
+		WHERE id IN (SELECT id FROM users` + f.where() + ` ORDER BY ` + order + ` LIMIT ` + f.arg(limit) + `)
+		ORDER BY username_key || ''`
 	return list(ctx, s, func(r row) (FoundUser, error) {
 		found := FoundUser{User: new(User)}
 		err := r.scan(append([]any{&found.Phones}, found.columns()...)...)
