@@ -12,6 +12,7 @@ func (s *Store) ChangeAPIToken(ctx context.Context, name string, change func(*AP
 		if err != nil {
 			return err
 		}
-		return s.write(ctx, `UPDATE api_tokens SET access = $2, expires_at = $3 WHERE name = $1`, name, t.Access, t.ExpiresAt)
+		return s.write(ctx, `UPDATE api_tokens SET access = $2, expires_at = $3 WHERE name = $1`,
+			name, t.Access, t.ExpiresAt)
 	})
 }

@@ -100,7 +100,8 @@ func (s *Store) Import(ctx context.Context, i *Import, summary Event, progress f
 		s.lock(tx, "import") // two at once could deadlock on each other's usernames
 		defer s.widenCache(tx)()
 		for _, group := range slices.Sorted(maps.Keys(i.groups)) {
-			s.send(tx, `INSERT INTO user_groups (name, description, claims) VALUES ($1, '', '{}') ON CONFLICT DO NOTHING`, group)
+			s.send(tx, `INSERT INTO user_groups (name, description, claims) VALUES ($1, '', '{}')
+				ON CONFLICT DO NOTHING`, group)
 		}
 		for _, userID := range i.reinvited {
 			s.send(tx, `DELETE FROM invitations WHERE user_id = $1`, userID)

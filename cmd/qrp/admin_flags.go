@@ -22,7 +22,8 @@ func (s *span) UnmarshalText(text []byte) error {
 	}
 	parsed, err := time.ParseDuration(number)
 	const mostHours = 100_000
-	if err != nil || parsed < 0 || parsed > mostHours*time.Hour || (inDays && strings.ContainsAny(string(text), "hms")) {
+	mixed := inDays && strings.ContainsAny(string(text), "hms")
+	if err != nil || parsed < 0 || parsed > mostHours*time.Hour || mixed {
 		return fmt.Errorf("%q is not a length of time like 90m, 12h or 7d", text)
 	}
 	if *s = span(parsed); inDays {

@@ -65,7 +65,8 @@ func TestApplyAtStartLogsNoSecret(t *testing.T) {
 	}
 	defer store.Close()
 	var log bytes.Buffer
-	err = applyAtStart(t.Context(), admin.New(admin.Options{Store: store}), path, slog.New(slog.NewTextHandler(&log, nil)))
+	err = applyAtStart(t.Context(), admin.New(admin.Options{Store: store}), path,
+		slog.New(slog.NewTextHandler(&log, nil)))
 	if err != nil || !strings.Contains(log.String(), "nobody knows this client's secret") {
 		t.Fatalf("got %v, and the log %q", err, &log)
 	}
@@ -73,7 +74,8 @@ func TestApplyAtStartLogsNoSecret(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for word := range strings.FieldsFuncSeq(log.String(), func(r rune) bool { return strings.ContainsRune(" =\"\n", r) }) {
+	for word := range strings.FieldsFuncSeq(log.String(),
+		func(r rune) bool { return strings.ContainsRune(" =\"\n", r) }) {
 		if store.IsClientSecret(client, word) {
 			t.Errorf("the secret is in the log %q", &log)
 		}

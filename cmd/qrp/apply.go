@@ -46,7 +46,8 @@ func (c *applyCommand) Run(ctx context.Context, g *globals) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", c.File, err)
 		}
-		return g.print(map[string]any{"dry_run": c.DryRun, "changes": applied}, func(w io.Writer) { c.describe(w, applied) })
+		result := map[string]any{"dry_run": c.DryRun, "changes": applied}
+		return g.print(result, func(w io.Writer) { c.describe(w, applied) })
 	})
 }
 

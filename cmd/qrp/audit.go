@@ -25,7 +25,9 @@ type eventFlags struct {
 }
 
 func (f eventFlags) with(ctx context.Context, g *globals, read func(*admin.Service, storage.EventFilter) error) error {
-	filter := storage.EventFilter{Action: f.Action, Failed: f.Failed, Username: f.User, ClientID: f.Client, Text: f.Search}
+	filter := storage.EventFilter{
+		Action: f.Action, Failed: f.Failed, Username: f.User, ClientID: f.Client, Text: f.Search,
+	}
 	if err := admin.SetPeriod(&filter, f.Since, f.Until); err != nil {
 		return err
 	}

@@ -96,7 +96,7 @@ type clientSet struct {
 }
 
 func (*clientSet) Help() string {
-	return `Only what you give changes. A repeatable flag replaces its whole list, and an empty value clears a setting. ` +
+	return `Only what you give changes. A repeatable flag replaces its list, and an empty value clears a setting. ` +
 		`A new secret ends the old one at once; "qrp client rotate" is gentler. Examples:
 
 	qrp client set grafana --allow-group ops --allow-group staff --require-pkce
@@ -137,7 +137,8 @@ func (c *clientDisable) Run(ctx context.Context, g *globals) error {
 type clientEnable struct{ clientArgument }
 
 func (c *clientEnable) Run(ctx context.Context, g *globals) error {
-	return c.change(ctx, g, admin.ClientChange{Settings: admin.PatchOf(clientFlags{Disabled: new(false)})}, "%s is enabled.")
+	settings := admin.PatchOf(clientFlags{Disabled: new(false)})
+	return c.change(ctx, g, admin.ClientChange{Settings: settings}, "%s is enabled.")
 }
 
 type clientRemove struct{ clientArgument }

@@ -33,7 +33,8 @@ func (f groupFlags) save(ctx context.Context, g *globals, operation groupOperati
 		if err != nil {
 			return err
 		}
-		group, err := operation(service, ctx, operator(), f.Name, admin.GroupChange{Description: f.Description, Claims: claims})
+		change := admin.GroupChange{Description: f.Description, Claims: claims}
+		group, err := operation(service, ctx, operator(), f.Name, change)
 		if err != nil {
 			return err
 		}

@@ -39,8 +39,8 @@ func (*statusCommand) Run(ctx context.Context, g *globals) error {
 type clearPincodesCommand struct{}
 
 func (*clearPincodesCommand) Help() string {
-	return `Once the budget is spent, everyone who signs in offline must type twelve digits. Clearing it gives a guesser ` +
-		`the whole budget again, so first see who spent it: qrp audit list --failed --action signin`
+	return `Once the budget is spent, everyone who signs in offline must type twelve digits. Clearing it gives a ` +
+		`guesser the whole budget again, so first see who spent it: qrp audit list --action signin.wrong_code`
 }
 
 func (*clearPincodesCommand) Run(ctx context.Context, g *globals) error {

@@ -66,23 +66,24 @@ func (c *tokenAdd) Run(ctx context.Context, g *globals) error {
 type tokenSet struct{ tokenFlags }
 
 func (c *tokenSet) Run(ctx context.Context, g *globals) error {
-	return c.save(ctx, g, c.change(), "Saved %s.")
+	return g.withAdmin(ctx, func(service *admin.Service) error {
+		token, err := service.ChangeToken(ctx, operator(), c.Name, c.change())
+		if err != nil {
+			return err
+		}
+		return g.report(token, "Saved %s.", token.Name)
+	})
 }
 
 type tokenExpire struct{ tokenArgument }
 
 func (c *tokenExpire) Run(ctx context.Context, g *globals) error {
-	// A minute back, so that it has also passed on a node whose clock is behind.
-	return c.save(ctx, g, admin.TokenChange{ExpiresAt: time.Now().Add(-time.Minute)}, "%s has expired.")
-}
-
-func (a tokenArgument) save(ctx context.Context, g *globals, change admin.TokenChange, sentence string) error {
 	return g.withAdmin(ctx, func(service *admin.Service) error {
-		token, err := service.ChangeToken(ctx, operator(), a.Name, change)
+		token, err := service.ExpireToken(ctx, operator(), c.Name)
 		if err != nil {
 			return err
 		}
-		return g.report(token, sentence, token.Name)
+		return g.report(token, "%s has expired.", token.Name)
 	})
 }
 

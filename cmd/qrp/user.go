@@ -148,7 +148,8 @@ type userDisable struct {
 }
 
 func (c *userDisable) Run(ctx context.Context, g *globals) error {
-	return c.change(c.allow(ctx), g, admin.UserChange{Status: new(storage.UserDisabled)}, "%s is disabled and signed out.")
+	change := admin.UserChange{Status: new(storage.UserDisabled)}
+	return c.change(c.allow(ctx), g, change, "%s is disabled and signed out.")
 }
 
 type userEnable struct{ userArgument }
@@ -197,7 +198,9 @@ type userList struct {
 func (c *userList) Run(ctx context.Context, g *globals) error {
 	return g.withAdmin(ctx, func(service *admin.Service) error {
 		users := []admin.ListedUser{}
-		filter := storage.UserFilter{Text: c.Search, Group: c.Group, Status: c.Status, Admins: c.Admin, Locked: c.Locked}
+		filter := storage.UserFilter{
+			Text: c.Search, Group: c.Group, Status: c.Status, Admins: c.Admin, Locked: c.Locked,
+		}
 		for more := true; more; more = filter.After != "" {
 			page, err := service.Users(ctx, filter, admin.MaxPageSize)
 			if err != nil {

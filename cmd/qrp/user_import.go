@@ -50,7 +50,7 @@ func (c *userImport) Run(ctx context.Context, g *globals) error {
 			err = result.WriteCSV(os.Stdout)
 		}
 		if err != nil {
-			return fmt.Errorf("writing the invitations: %w; to get new ones, import the file again with --reinvite", err)
+			return fmt.Errorf("writing the invitations: %w; for new ones, import the file again with --reinvite", err)
 		}
 		return nil
 	})

@@ -192,7 +192,8 @@ func (t *Table) Rows() iter.Seq[Row] {
 				continue
 			}
 			if row.Fault == "" && len(row.cells) > len(t.header) {
-				row.Fault = fmt.Sprintf("the row has %d cells and the header %d; put quotes around a cell that has %q in it",
+				row.Fault = fmt.Sprintf(
+					"the row has %d cells and the header %d; put quotes around a cell that has %q in it",
 					len(row.cells), len(t.header), t.separator)
 			}
 			if !yield(row) {

@@ -107,7 +107,8 @@ func TestNoCellBecomesAFormulaWhereverASpreadsheetSplits(t *testing.T) {
 		if err := out.Flush(); err != nil {
 			t.Fatal(err)
 		}
-		for piece := range strings.FieldsFuncSeq(file.String(), func(r rune) bool { return strings.ContainsRune(",;\t\n", r) }) {
+		for piece := range strings.FieldsFuncSeq(file.String(),
+			func(r rune) bool { return strings.ContainsRune(",;\t\n", r) }) {
 			if strings.IndexAny(strings.TrimLeft(piece, `" `), "=+-@") == 0 {
 				t.Fatalf("%q was written as %q", cells, file.String())
 			}

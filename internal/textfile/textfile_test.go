@@ -65,7 +65,8 @@ func TestWhatWouldBeMisreadIsRefused(t *testing.T) {
 
 func TestReadValueDropsWhatAShellAdds(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "secret")
-	if err := os.WriteFile(path, encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "s3 cret\r\n"), 0o600); err != nil {
+	if err := os.WriteFile(path, encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "s3 cret\r\n"),
+		0o600); err != nil {
 		t.Fatal(err)
 	}
 	if got, err := textfile.ReadValue(path); got != "s3 cret" || err != nil {

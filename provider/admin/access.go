@@ -65,7 +65,8 @@ func (s *Service) User(ctx context.Context, id string) (UserDetails, error) {
 			return Phone{p.ID, p.Name, p.Locked(), p.Suspended(), p.CreatedAt, p.LastUsedAt}
 		}),
 		Sessions: mapped(sessions, func(b *storage.Session) Session {
-			return Session{b.ID, b.Method, b.Browser, b.Address, append([]string{}, sites[b.ID]...), b.AuthTime, b.ExpiresAt}
+			entered := append([]string{}, sites[b.ID]...)
+			return Session{b.ID, b.Method, b.Browser, b.Address, entered, b.AuthTime, b.ExpiresAt}
 		}),
 	}, nil
 }

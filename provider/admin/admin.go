@@ -111,6 +111,10 @@ func invalidIf(field string, problem error) error {
 	return invalid(field, "%v", problem)
 }
 
+func taken(field, value string) error {
+	return &Error{Kind: Conflict, Field: field, Message: fmt.Sprintf("%s %q is taken", field, value)}
+}
+
 // missing names the thing that the store didn't find, and passes any other error on.
 func missing(err error, noun, name string) error {
 	if errors.Is(err, storage.ErrNotFound) {

@@ -65,7 +65,8 @@ func (f *fixture) addUser(name string, fields admin.UserChange) admin.Invitation
 }
 
 func (f *fixture) addPhone(userID string) string {
-	phone := &storage.Phone{ID: secret.ID(), Name: "Pixel", UnlockKey: secret.Bytes(32), User: &storage.User{ID: userID}}
+	phone := &storage.Phone{ID: secret.ID(), Name: "Pixel", UnlockKey: secret.Bytes(32),
+		User: &storage.User{ID: userID}}
 	check(f.store.AddPhone(f.t.Context(), phone, secret.New()))
 	return phone.ID
 }

@@ -42,7 +42,8 @@ func (f *fixture) apply(text, secret string, options admin.ApplyOptions) (string
 func TestApplyMakesThingsMatch(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f *fixture) {
 		ctx, kept := t.Context(), admin.ApplyOptions{}
-		want(t, "a dry run", must(f.apply(config, "first", admin.ApplyOptions{DryRun: true})), "add ops; add wiki; add app")
+		want(t, "a dry run", must(f.apply(config, "first", admin.ApplyOptions{DryRun: true})),
+			"add ops; add wiki; add app")
 		want(t, "the log after a dry run", f.actions(), "")
 		want(t, "the first run", must(f.apply(config, "first", kept)), "add ops; add wiki; add app")
 		want(t, "the second run", must(f.apply(config, "first", kept)), "")
@@ -54,7 +55,8 @@ func TestApplyMakesThingsMatch(t *testing.T) {
 			`map[desk:"007" level:3 nested:{"a":1.50,"b":true} roles:["editor"] since:"2030-01-31"]`)
 
 		must(f.ChangeClient(ctx, actor, "wiki", setting("refuse_pincode", true)))
-		want(t, "after a drift", must(f.apply(config, "second", kept)), "change wiki refuse_pincode: true → false a new secret")
+		want(t, "after a drift", must(f.apply(config, "second", kept)),
+			"change wiki refuse_pincode: true → false a new secret")
 		want(t, "only the new secret works", f.accepts("wiki", "second") && !f.accepts("wiki", "first"), true)
 
 		check(f.store.AddClient(ctx, &storage.Client{ID: "self-made", SelfRegistered: true}))
@@ -82,7 +84,8 @@ clients:
 			`[{4 group bad: claims has "sub", which only QRP itself may set} `+
 				`{9 client second: resource is served by another client} `+
 				`{10 client nameless: name is needed: users see it when they sign in}]`)
-		want(t, "what was kept", fmt.Sprint(must(f.Clients(t.Context())), must(f.AllGroups(t.Context())), f.actions()), "[] []")
+		want(t, "what was kept", fmt.Sprint(must(f.Clients(t.Context())), must(f.AllGroups(t.Context())), f.actions()),
+			"[] []")
 	})
 }
 

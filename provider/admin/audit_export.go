@@ -56,7 +56,8 @@ func jsonLinesWriter(w io.Writer) func([]Event) error {
 
 func csvWriter(w io.Writer) func([]Event) error {
 	out := sheet.NewWriter(w)
-	out.Row("id", "at", "action", "failed", "actor", "user_id", "username", "client_id", "site", "address", "browser", "detail")
+	out.Row("id", "at", "action", "failed",
+		"actor", "user_id", "username", "client_id", "site", "address", "browser", "detail")
 	return func(events []Event) error {
 		for _, e := range events {
 			out.Row(strconv.FormatInt(e.ID, 10), e.At.Format(time.RFC3339Nano), e.Action, strconv.FormatBool(e.Failed),

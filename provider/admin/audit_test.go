@@ -39,7 +39,8 @@ func TestFilteringAndCountingEvents(t *testing.T) {
 			want(t, fmt.Sprintf("%+v", filter), got, ids)
 		}
 		days := must(f.Overview(ctx)).Days
-		want(t, "yesterday", days[12], admin.Day{Start: time.Date(2030, 1, 31, 0, 0, 0, 0, time.UTC), SignIns: 1, Failures: 1})
+		want(t, "yesterday", days[12], admin.Day{Start: time.Date(2030, 1, 31, 0, 0, 0, 0, time.UTC), SignIns: 1,
+			Failures: 1})
 		want(t, "today", days[13].SignIns+days[13].Failures, 0)
 	})
 }

@@ -17,7 +17,10 @@ import (
 // MaxLogoBytes bounds the logo, which every sign-in page loads.
 const MaxLogoBytes = 256 << 10
 
-var colorPattern = regexp.MustCompile(`^#[0-9a-f]{6}$`)
+var (
+	colorPattern = regexp.MustCompile(`^#[0-9a-f]{6}$`)
+	logoTypes    = []string{"image/png", "image/jpeg", "image/webp"}
+)
 
 // A Brand is how the product presents itself. An empty name or colour means QRP's own.
 type Brand struct {
@@ -97,7 +100,7 @@ func checkLogo(logo []byte) error {
 	switch {
 	case len(logo) > MaxLogoBytes:
 		return errors.New("is larger than 256 KB")
-	case len(logo) > 0 && !slices.Contains([]string{"image/png", "image/jpeg", "image/webp"}, http.DetectContentType(logo)):
+	case len(logo) > 0 && !slices.Contains(logoTypes, http.DetectContentType(logo)):
 		return errors.New("is not a PNG, JPEG or WebP image")
 	}
 	return nil

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
@@ -94,7 +93,8 @@ func (s *Service) AddClient(ctx context.Context, actor Actor, id string, fields 
 		if err := clientrules.Prepare(defaults); err != nil {
 			return err
 		}
-		return s.auditClient(ctx, actor, "client.add", c, differences(defaults.ClientSettings, c.ClientSettings, "jwks"))
+		chosen := differences(defaults.ClientSettings, c.ClientSettings, "jwks")
+		return s.auditClient(ctx, actor, "client.add", c, chosen)
 	})
 	return s.clientResult(c, newSecret, err)
 }
@@ -187,7 +187,7 @@ func checkSecretChange(c *storage.Client, change ClientChange) error {
 func (s *Service) clientResult(c *storage.Client, newSecret string, err error) (Client, error) {
 	switch {
 	case errors.Is(err, storage.ErrExists):
-		return Client{}, &Error{Kind: Conflict, Field: "client_id", Message: fmt.Sprintf("client_id %q is taken", c.ID)}
+		return Client{}, taken("client_id", c.ID)
 	case errors.Is(err, storage.ErrResourceTaken):
 		return Client{}, &Error{Kind: Conflict, Field: "resource", Message: "resource is served by another client"}
 	case err != nil:
@@ -212,8 +212,8 @@ func (s *Service) RemoveClient(ctx context.Context, actor Actor, id string) erro
 	}), "client", id)
 }
 
-func (s *Service) auditClient(ctx context.Context, actor Actor, action string, c *storage.Client, facts []string) error {
-	return s.audit(ctx, actor, storage.Event{
+func (s *Service) auditClient(ctx context.Context, by Actor, action string, c *storage.Client, facts []string) error {
+	return s.audit(ctx, by, storage.Event{
 		Action: action, ClientID: c.ID, Site: c.DisplayName(), Detail: strings.Join(facts, "; "),
 	})
 }

@@ -22,8 +22,12 @@ func TestClientSecrets(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f *fixture) {
 		ctx := t.Context()
 		c := must(f.AddClient(ctx, actor, "", setting("name", "Wiki")))
-		change := func(change admin.ClientChange) string { return must(f.ChangeClient(ctx, actor, c.ID, change)).Secret }
-		want(t, "a generated secret is letters and digits", regexp.MustCompile(`^[a-z0-9]{40}$`).MatchString(c.Secret), true)
+		change := func(change admin.ClientChange) string {
+			return must(f.ChangeClient(ctx, actor, c.ID,
+				change)).Secret
+		}
+		want(t, "a generated secret is letters and digits", regexp.MustCompile(`^[a-z0-9]{40}$`).MatchString(c.Secret),
+			true)
 		want(t, "the secret after an edit", change(setting("require_pkce", true))+must(f.Client(ctx, c.ID)).Secret, "")
 
 		second := change(admin.ClientChange{Rotate: true, Overlap: time.Hour})
@@ -32,10 +36,12 @@ func TestClientSecrets(t *testing.T) {
 		f.now = f.now.Add(time.Hour)
 		want(t, "the old one works after it", f.accepts(c.ID, c.Secret), false)
 
-		wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, c.ID, admin.ClientChange{Rotate: true, Secret: second})), admin.Invalid, "already has")
+		wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, c.ID, admin.ClientChange{Rotate: true, Secret: second})),
+			admin.Invalid, "already has")
 		change(setting("public", true))
 		want(t, "a public client's last secret works", f.accepts(c.ID, second), false)
-		wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, c.ID, admin.ClientChange{Rotate: true})), admin.Invalid, "public")
+		wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, c.ID, admin.ClientChange{Rotate: true})), admin.Invalid,
+			"public")
 		third := change(setting("public", false))
 		want(t, "a client that is no longer public has a new secret", f.accepts(c.ID, third) && third != second, true)
 
@@ -65,7 +71,8 @@ func TestRefusedClients(t *testing.T) {
 		} {
 			wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, "wiki", change)), admin.Invalid, text)
 		}
-		wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, "wiki", setting("resource", "https://api.example.com"))), admin.Conflict, "another client")
+		wantRefusal(t, errorOf(f.ChangeClient(ctx, actor, "wiki", setting("resource", "https://api.example.com"))),
+			admin.Conflict, "another client")
 		wantRefusal(t, f.RemoveClient(ctx, actor, "nobody"), admin.NotFound, `no client "nobody"`)
 		want(t, "the log", f.actions(), "client.add client.add client.change")
 	})

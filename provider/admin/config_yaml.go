@@ -37,7 +37,8 @@ func parseYAML(text string) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, fmt.Errorf("is not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), pastingHint(text))
+			cause := strings.TrimPrefix(err.Error(), "yaml: ")
+			return nil, fmt.Errorf("is not valid YAML: %s%s", cause, pastingHint(text))
 		case isNull(document.Content[0]):
 		case root != nil:
 			return nil, fmt.Errorf("has a second document at line %d; join the two", document.Line)
@@ -133,8 +134,8 @@ func (y *yamlReader) set(into any, member yamlMember) {
 	}
 	// The library would cut a fraction off, and drop a null from a list. An empty list of groups admits everyone, so
 	// a value that went missing must not pass for one.
-	lossy := (field.Kind() == reflect.Int && node.ShortTag() == "!!float") || slices.ContainsFunc(node.Content, isNull) ||
-		(isNull(node) && field.Kind() != reflect.String)
+	lossy := (field.Kind() == reflect.Int && node.ShortTag() == "!!float") ||
+		slices.ContainsFunc(node.Content, isNull) || (isNull(node) && field.Kind() != reflect.String)
 	if lossy || node.Decode(field.Addr().Interface()) != nil {
 		y.fault(member.line, "%s must be %s", member.key, describeType(field.Type()))
 	}

@@ -87,7 +87,7 @@ func (s *Service) AddGroup(ctx context.Context, actor Actor, name string, fields
 	}
 	err = s.store.Configuring(ctx, func(ctx context.Context) error {
 		if _, err := s.store.Group(ctx, name); err == nil {
-			return &Error{Kind: Conflict, Field: "name", Message: fmt.Sprintf("name %q is taken by another group", name)}
+			return taken("name", name)
 		} else if !errors.Is(err, storage.ErrNotFound) {
 			return err
 		}
@@ -135,7 +135,8 @@ func (c GroupChange) appliedTo(g Group) (_ Group, err error) {
 }
 
 func (s *Service) putGroup(ctx context.Context, actor Actor, action string, g Group, changes []string) error {
-	if err := s.store.PutGroup(ctx, &storage.Group{Name: g.Name, Description: g.Description, Claims: g.Claims}); err != nil {
+	stored := &storage.Group{Name: g.Name, Description: g.Description, Claims: g.Claims}
+	if err := s.store.PutGroup(ctx, stored); err != nil {
 		return err
 	}
 	detail := strings.Join(append([]string{g.Name}, changes...), "; ")
@@ -152,6 +153,7 @@ func (s *Service) RemoveGroup(ctx context.Context, actor Actor, name string) err
 		if err != nil {
 			return err
 		}
-		return s.audit(ctx, actor, storage.Event{Action: "group.remove", Detail: fmt.Sprintf("%s; members: %d", name, g.Members)})
+		detail := fmt.Sprintf("%s; members: %d", name, g.Members)
+		return s.audit(ctx, actor, storage.Event{Action: "group.remove", Detail: detail})
 	})
 }

@@ -62,7 +62,9 @@ const checkingPercent = 30
 
 // Import adds the users of a CSV file, each with an invitation. If any row is bad it adds none, and the *Error has
 // every bad row.
-func (s *Service) Import(ctx context.Context, actor Actor, file io.Reader, options ImportOptions) (ImportResult, error) {
+func (s *Service) Import(ctx context.Context, actor Actor, file io.Reader, options ImportOptions) (
+	ImportResult, error,
+) {
 	expiry, err := s.invitationExpiry(options.InvitationLife)
 	if err != nil {
 		return ImportResult{}, err
@@ -83,12 +85,12 @@ func (s *Service) Import(ctx context.Context, actor Actor, file io.Reader, optio
 	if options.DryRun || run.invited == 0 {
 		return run.result, nil
 	}
-	summary := run.event("user.import", fmt.Sprintf("%d added, %d already there", run.result.Added, run.result.Existing))
-	err = s.store.Import(ctx, run.batch, summary, func(done, total int) {
+	counts := fmt.Sprintf("%d added, %d already there", run.result.Added, run.result.Existing)
+	err = s.store.Import(ctx, run.batch, run.event("user.import", counts), func(done, total int) {
 		report(checkingPercent + (100-checkingPercent)*done/total)
 	})
 	if errors.Is(err, storage.ErrExists) {
-		err = refuse(Conflict, "someone took one of the usernames meanwhile, so nobody was added; import the file again")
+		err = refuse(Conflict, "one of the usernames was taken meanwhile, so nobody was added; import the file again")
 	}
 	if err != nil {
 		return ImportResult{}, err
@@ -163,7 +165,9 @@ func (r *importRun) hold(holder *nameHolder) {
 }
 
 func (r *importRun) take(line int, u *storage.User) (err error) {
-	name := storage.Namesake{Username: u.Username, Key: username.Key(u.Username), Skeleton: username.Skeleton(u.Username)}
+	name := storage.Namesake{
+		Username: u.Username, Key: username.Key(u.Username), Skeleton: username.Skeleton(u.Username),
+	}
 	entry := ImportedUser{Line: line, Username: u.Username, Name: u.Name, Email: u.Email}
 	var token string
 	switch same, similar := r.byKey[name.Key], r.bySkeleton[name.Skeleton]; {
@@ -173,7 +177,8 @@ func (r *importRun) take(line int, u *storage.User) (err error) {
 		same.line, entry.ID, entry.Username, entry.Result = line, same.ID, same.Username, "exists"
 		if r.result.Existing++; r.options.Reinvite && same.AwaitsPhone {
 			entry.Result = "reinvited"
-			token = r.batch.Reinvite(r.event("user.invite", "imported").About(&storage.User{ID: same.ID, Username: same.Username}))
+			event := r.event("user.invite", "imported").About(&storage.User{ID: same.ID, Username: same.Username})
+			token = r.batch.Reinvite(event)
 		}
 	case similar != nil && similar.line != 0:
 		return fmt.Errorf("%s on line %d", describeClash(u.Username, similar.Username), similar.line)

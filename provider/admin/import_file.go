@@ -21,13 +21,13 @@ const (
 )
 
 var importColumns = []sheet.Column{
-	{Name: "username", Spellings: strings.Fields(`username usernames login loginname logonname accountname samaccountname
-		preferredusername benutzername nombredeusuario nomdutilisateur user uid userid loginid account benutzer usuario
-		identifiant utilisateur`)},
+	{Name: "username", Spellings: strings.Fields(`username usernames login loginname logonname accountname
+		samaccountname preferredusername benutzername nombredeusuario nomdutilisateur user uid userid loginid account
+		benutzer usuario identifiant utilisateur`)},
 	{Name: "name", Spellings: strings.Fields(`fullname displayname realname name names cn nombrecompleto nomcomplet
 		anzeigename nombre nom`)},
 	{Name: "first name", Spellings: strings.Fields(`firstname givenname forename vorname prenom`)},
-	{Name: "last name", Spellings: strings.Fields(`lastname surname familyname nachname nomdefamille apellidos apellido`)},
+	{Name: "last name", Spellings: strings.Fields(`lastname surname familyname nachname nomdefamille apellidos`)},
 	{Name: "email", Spellings: strings.Fields(`email emailaddress mail emails primaryemail workemail mailaddress
 		emailadresse correoelectronico correo courriel adresseemail`)},
 	{Name: "groups", Spellings: strings.Fields(`groups group groupnames groupname usergroups gruppen gruppe grupos grupo
@@ -59,7 +59,8 @@ func readImport(file io.Reader) (rows []sheet.Row, notes []string, err error) {
 	}
 	for row := range table.Rows() {
 		if rows = append(rows, row); len(rows) > MaxImportRows {
-			return nil, nil, refuse(Invalid, "the file has more than %d rows, the most that one import takes; split it", MaxImportRows)
+			return nil, nil, refuse(Invalid, "the file has more than %d rows, the most that one import takes; split it",
+				MaxImportRows)
 		}
 	}
 	if len(rows) == 0 {

@@ -28,7 +28,8 @@ func TestImportingTwice(t *testing.T) {
 		want(t, "the user", fmt.Sprintf("%s|%s|%v|%q", u.Name, u.Email, u.EmailVerified, u.Groups),
 			`José Müller|jose@example.com|true|["On call" "staff"]`)
 		want(t, "found by search", f.usernames(storage.UserFilter{Text: "müller", Group: "staff"}), "josé")
-		want(t, "the notes", strings.Contains(first.Notes[0], "Windows-1252") && strings.Contains(first.Notes[1], "Desk"), true)
+		want(t, "the notes", strings.Contains(first.Notes[0], "Windows-1252") && strings.Contains(first.Notes[1],
+			"Desk"), true)
 		want(t, "the first invitation", f.spend(first.Users[0].InviteURL), "josé")
 		f.addPhone(u.ID)
 
@@ -84,7 +85,10 @@ func TestImportOfManyRows(t *testing.T) {
 			file += fmt.Sprintf("user%d,all|team%d\n", i, i%2)
 		}
 		var heard []int
-		result := must(f.importText(file, admin.ImportOptions{Progress: func(percent int) { heard = append(heard, percent) }}))
+		result := must(f.importText(file, admin.ImportOptions{Progress: func(percent int) {
+			heard = append(heard,
+				percent)
+		}}))
 		want(t, "progress rises to 100", slices.IsSorted(heard) && len(heard) > 50 && heard[len(heard)-1] == 100, true)
 		want(t, "members", must(f.Group(t.Context(), "team0")).Members, 102)
 		want(t, "the last invitation", f.spend(result.Users[202].InviteURL), "user202")
@@ -113,7 +117,8 @@ func TestImportLimitsComeBeforeTheDatabase(t *testing.T) {
 		"no header":             "ada,Ada\n",
 		"no rows":               "username,name\n",
 	} {
-		_, err := admin.New(admin.Options{Store: store}).Import(t.Context(), actor, strings.NewReader(file), admin.ImportOptions{})
+		_, err := admin.New(admin.Options{Store: store}).Import(t.Context(), actor, strings.NewReader(file),
+			admin.ImportOptions{})
 		wantRefusal(t, err, admin.Invalid, text)
 	}
 }

@@ -62,7 +62,8 @@ func (s *Service) RotateKeys(ctx context.Context, actor Actor, rotation KeyRotat
 		return nil, refuse(Invalid, "a new key can wait 30 days at most before it signs")
 	}
 	err := s.store.Atomically(ctx, func(ctx context.Context) error {
-		rotated, err := s.store.RotateSigningKeys(ctx, storage.Rotation{Lead: rotation.Lead, Emergency: rotation.Emergency})
+		rotated, err := s.store.RotateSigningKeys(ctx,
+			storage.Rotation{Lead: rotation.Lead, Emergency: rotation.Emergency})
 		if err != nil {
 			return err
 		}

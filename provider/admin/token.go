@@ -71,7 +71,8 @@ func (s *Service) AddToken(ctx context.Context, actor Actor, name string, fields
 	case err != nil:
 		return Token{}, err
 	case !tokenNamePattern.MatchString(name) || strings.HasSuffix(name, " "):
-		return Token{}, invalid("name", "takes 1 to 64 letters, digits, spaces and . _ - @, and begins with a letter or a digit")
+		return Token{}, invalid("name",
+			"takes 1 to 64 letters, digits, spaces and . _ - @, and begins with a letter or a digit")
 	case !fields.ExpiresAt.IsZero() && !fields.ExpiresAt.After(s.store.Now()):
 		return Token{}, invalid("expires_at", "has already passed")
 	}
@@ -85,13 +86,15 @@ func (s *Service) AddToken(ctx context.Context, actor Actor, name string, fields
 		return s.audit(ctx, actor, storage.Event{Action: "token.add", Detail: describeToken(t)})
 	})
 	if errors.Is(err, storage.ErrExists) {
-		err = &Error{Kind: Conflict, Field: "name", Message: fmt.Sprintf("name %q is taken by another token", name)}
+		err = taken("name", name)
 	}
 	return token, err
 }
 
 // ChangeToken changes what a token may do, or when it expires. One that has expired stays so.
-func (s *Service) ChangeToken(ctx context.Context, actor Actor, name string, change TokenChange) (token Token, err error) {
+func (s *Service) ChangeToken(ctx context.Context, actor Actor, name string, change TokenChange) (
+	token Token, err error,
+) {
 	err = s.store.Atomically(ctx, func(ctx context.Context) error {
 		return s.store.ChangeAPIToken(ctx, name, func(t *storage.APIToken) error {
 			if s.tokenOf(t).Expired {
@@ -105,6 +108,12 @@ func (s *Service) ChangeToken(ctx context.Context, actor Actor, name string, cha
 		})
 	})
 	return token, missing(err, "token", name)
+}
+
+// ExpireToken ends a token now, and keeps it in the list.
+func (s *Service) ExpireToken(ctx context.Context, actor Actor, name string) (Token, error) {
+	// A minute back, so that it has also passed on a node whose clock is behind.
+	return s.ChangeToken(ctx, actor, name, TokenChange{ExpiresAt: s.store.Now().Add(-time.Minute)})
 }
 
 // UseToken finds a live token by its value, and notes its use.

@@ -30,7 +30,8 @@ func TestInvitations(t *testing.T) {
 
 		must(f.ChangeUser(ctx, actor, first.UserID, admin.UserChange{Status: new("disabled")}))
 		wantRefusal(t, errorOf(f.Invite(ctx, actor, first.UserID, 0)), admin.Conflict, "is disabled")
-		wantRefusal(t, errorOf(f.AddUser(ctx, actor, admin.UserChange{Username: new("dan")}, 91*24*time.Hour)), admin.Invalid, "90 days")
+		wantRefusal(t, errorOf(f.AddUser(ctx, actor, admin.UserChange{Username: new("dan")}, 91*24*time.Hour)),
+			admin.Invalid, "90 days")
 		want(t, "users", f.usernames(storage.UserFilter{}), "ada bob carol")
 	})
 }
@@ -92,13 +93,15 @@ func TestAChangeAndItsEntryAreOneTransaction(t *testing.T) {
 func TestEditingAUser(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f *fixture) {
 		ctx := t.Context()
-		pending := &storage.User{Username: "ada", Email: "typed@example.com", Status: storage.UserPending, Groups: []string{"a", "b"}}
+		pending := &storage.User{Username: "ada", Email: "typed@example.com", Status: storage.UserPending,
+			Groups: []string{"a", "b"}}
 		check(f.store.AddUser(ctx, pending))
 		change := func(c admin.UserChange) admin.User { return must(f.ChangeUser(ctx, actor, pending.ID, c)) }
 
 		want(t, "verified by an approval", change(admin.UserChange{Status: new("active")}).EmailVerified, false)
 		want(t, "verified by no change", change(admin.UserChange{Email: new("typed@example.com")}).EmailVerified, false)
-		want(t, "verified by a new address", change(admin.UserChange{Email: new("ada@example.com")}).EmailVerified, true)
+		want(t, "verified by a new address", change(admin.UserChange{Email: new("ada@example.com")}).EmailVerified,
+			true)
 		want(t, "verified with no address", change(admin.UserChange{Email: new("")}).EmailVerified, false)
 
 		change(admin.UserChange{
@@ -131,7 +134,8 @@ func TestSearchingUsers(t *testing.T) {
 		must(f.ChangeUser(t.Context(), actor, bob.UserID, admin.UserChange{Status: new("disabled")}))
 		for filter, names := range map[storage.UserFilter]string{
 			{}: "a_b axb Bob Zoë", {Text: "éMILE"}: "Zoë", {Text: "%"}: "Zoë", {Text: "a_"}: "a_b", {Text: `\`}: "Bob",
-			{Text: "x@example"}: "axb", {Text: "'\x00"}: "", {Group: "ops"}: "a_b axb", {Group: "ops", Text: "x"}: "axb",
+			{Text: "x@example"}: "axb", {Text: "'\x00"}: "", {Group: "ops"}: "a_b axb", {Group: "ops",
+				Text: "x"}: "axb",
 			{Status: "disabled"}: "Bob", {Admins: true}: "Zoë", {Username: "BOB"}: "Bob", {Locked: true}: "",
 		} {
 			want(t, fmt.Sprintf("%+v", filter), f.usernames(filter), names)
@@ -146,7 +150,8 @@ func TestPhonesSessionsAndPincodes(t *testing.T) {
 		phone, spare := f.addPhone(ada), f.addPhone(ada)
 		var sessions []string
 		for _, approver := range []string{phone, spare, spare} {
-			session := &storage.Session{PhoneID: approver, AuthTime: f.now, ExpiresAt: f.now.Add(time.Hour), User: &storage.User{ID: ada}}
+			session := &storage.Session{PhoneID: approver, AuthTime: f.now, ExpiresAt: f.now.Add(time.Hour),
+				User: &storage.User{ID: ada}}
 			must(f.store.StartSession(ctx, session, nil))
 			sessions = append(sessions, session.ID)
 		}

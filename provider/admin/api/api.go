@@ -62,10 +62,11 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	answer, known := errors.AsType[*problem](err)
 	if refusal, refused := errors.AsType[*admin.Error](err); refused {
-		answer = &problem{string(refusal.Kind), refusal.Message, refusal.Field, refusal.Lines, adminhttp.Status(refusal)}
+		status := adminhttp.Status(refusal)
+		answer = &problem{string(refusal.Kind), refusal.Message, refusal.Field, refusal.Lines, status}
 	} else if !known {
 		page.LogFailure(w, r, err)
-		answer = &problem{Code: "unavailable", Message: "the database failed; try again", status: http.StatusServiceUnavailable}
+		answer = &problem{Code: "unavailable", Message: "the database failed", status: http.StatusServiceUnavailable}
 	}
 	web.WriteJSON(w, answer.status, answer)
 }
@@ -135,7 +136,8 @@ func (e endpoint) authenticate(w http.ResponseWriter, r *http.Request) (admin.Ac
 
 func (e endpoint) refuse(w http.ResponseWriter, r *http.Request, actor admin.Actor, status int, cause string) error {
 	detail := cause + ": " + plaintext.Tame(r.Method, 16) + " " + r.Pattern
-	if err := e.service.RecordRefusal(r.Context(), actor, storage.Event{Action: "api.refused", Detail: detail}); err != nil {
+	event := storage.Event{Action: "api.refused", Detail: detail}
+	if err := e.service.RecordRefusal(r.Context(), actor, event); err != nil {
 		return err
 	}
 	if status == http.StatusForbidden {

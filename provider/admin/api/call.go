@@ -35,7 +35,9 @@ type call struct {
 }
 
 // newCall refuses a parameter that the route doesn't take: a mistyped filter must not pass for no filter.
-func newCall(w http.ResponseWriter, r *http.Request, service *admin.Service, actor admin.Actor, to route) (*call, error) {
+func newCall(w http.ResponseWriter, r *http.Request, service *admin.Service, actor admin.Actor, to route) (
+	*call, error,
+) {
 	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
 		return nil, adminhttp.Invalid("the query", "is not form-encoded")
@@ -68,7 +70,8 @@ func (c *call) members() (admin.Patch, error) {
 		err = json.Unmarshal(body, &patch)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return nil, fail(http.StatusBadRequest, "invalid", fmt.Sprintf("the body is not JSON: %v, at byte %d", err, syntax.Offset))
+		message := fmt.Sprintf("the body is not JSON: %v, at byte %d", err, syntax.Offset)
+		return nil, fail(http.StatusBadRequest, "invalid", message)
 	}
 	if err != nil || patch == nil || !utf8.Valid(body) {
 		return nil, fail(http.StatusBadRequest, "invalid", "the body is not a JSON object in UTF-8")
@@ -76,7 +79,7 @@ func (c *call) members() (admin.Patch, error) {
 	for name, value := range patch {
 		// Null could mean "leave it" or "clear it", and a wrong guess would open a client to everyone.
 		if string(value) == "null" {
-			return nil, adminhttp.Invalid(fmt.Sprintf("%.64s", name), "can't be null; leave it out, or send an empty value")
+			return nil, adminhttp.Invalid(fmt.Sprintf("%.64s", name), "can't be null; omit it, or send an empty value")
 		}
 	}
 	return patch, nil

@@ -56,5 +56,6 @@ func rotateSecret(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.ChangeClient(c.ctx, c.actor, c.path("id"), admin.ClientChange{Rotate: true, Secret: body.Secret, Overlap: overlap})
+	change := admin.ClientChange{Rotate: true, Secret: body.Secret, Overlap: overlap}
+	return c.ChangeClient(c.ctx, c.actor, c.path("id"), change)
 }

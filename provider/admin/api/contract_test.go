@@ -83,7 +83,8 @@ func (c *client) call(request, body string, status int, texts ...string) *rig.Pa
 		contentType = "text/csv"
 	}
 	page := c.browser.Send(method, c.url(path), contentType, body)
-	if page.StatusCode != status || slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(page.Text, text) }) {
+	if page.StatusCode != status || slices.ContainsFunc(texts,
+		func(text string) bool { return !strings.Contains(page.Text, text) }) {
 		c.T.Errorf("%s %.80s: got %d %.600s, want %d with %q", request, body, page.StatusCode, page.Text, status, texts)
 	}
 	if route, parameters, err := c.router.FindRoute(page.Request); err == nil {
@@ -96,8 +97,10 @@ func (c *client) call(request, body string, status int, texts ...string) *rig.Pa
 
 func (c *client) hold(route *routers.Route, parameters map[string]string, body string, page *rig.Page) {
 	c.T.Helper()
-	options := &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, IncludeResponseStatus: true}
-	input := &openapi3filter.RequestValidationInput{Request: page.Request, PathParams: parameters, Route: route, Options: options}
+	options := &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc,
+		IncludeResponseStatus: true}
+	input := &openapi3filter.RequestValidationInput{Request: page.Request, PathParams: parameters, Route: route,
+		Options: options}
 	if page.StatusCode < 400 {
 		c.succeeded[route.Method+" "+route.Path] = true
 		page.Request.Body = io.NopCloser(strings.NewReader(body))
@@ -162,10 +165,12 @@ func TestEveryOperation(t *testing.T) {
 }
 
 func manageUsers(c *client) {
-	added := c.call("POST /users", `{"username":"ada","admin":true,"groups":["staff"],"expires_in":60}`, http.StatusCreated)
+	added := c.call("POST /users", `{"username":"ada","admin":true,"groups":["staff"],"expires_in":60}`,
+		http.StatusCreated)
 	ada := "/users/" + added.JSON()["id"].(string)
 	c.call("POST /users", `{"username":"ADA"}`, http.StatusConflict, `"field":"username"`)
-	c.call("PATCH "+ada, `{"email":"ada@example.com","address":{"country":"UK"},"claims":{"a":[1],"b":null}}`, http.StatusOK,
+	c.call("PATCH "+ada, `{"email":"ada@example.com","address":{"country":"UK"},"claims":{"a":[1],"b":null}}`,
+		http.StatusOK,
 		`"email_verified":true`, `"claims":{"a":[1]}`, `"groups":["staff"]`)
 	c.call("POST "+ada+"/invitations", "", http.StatusCreated, "invite=")
 	c.call("GET "+ada, "", http.StatusOK, `"invited_until"`)
@@ -217,7 +222,8 @@ func manageClients(c *client) {
 			c.T.Errorf("with %q: got %s", secret, page.Text)
 		}
 	}
-	second := c.call("POST /clients/job/secret", "", http.StatusOK, `"old_secret_until"`).JSON()["client_secret"].(string)
+	second := c.call("POST /clients/job/secret", "", http.StatusOK,
+		`"old_secret_until"`).JSON()["client_secret"].(string)
 	signsIn("the first", true)
 	c.call("POST /clients/job/secret", `{"overlap_seconds":0,"client_secret":"the third"}`, http.StatusOK)
 	signsIn(second, false)

@@ -79,7 +79,9 @@ func clearPincodes(c *call) (any, error) { return nil, c.ClearPincodes(c.ctx, c.
 
 func importUsers(c *call) (any, error) {
 	options := admin.ImportOptions{
-		InvitationLife: c.query.Seconds("expires_in", 0), Reinvite: c.query.Bool("reinvite"), DryRun: c.query.Bool("dry_run"),
+		InvitationLife: c.query.Seconds("expires_in", 0),
+		Reinvite:       c.query.Bool("reinvite"),
+		DryRun:         c.query.Bool("dry_run"),
 	}
 	if c.query.Err != nil {
 		return nil, c.query.Err

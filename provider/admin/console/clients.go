@@ -20,7 +20,8 @@ func listClients(v *visit) error {
 	}
 	search, after, next := strings.ToLower(v.query.Text("search")), v.query.Get("after"), ""
 	clients := slices.DeleteFunc(all, func(c admin.Client) bool {
-		return c.ID <= after || !strings.Contains(strings.ToLower(c.ID+"\n"+c.Name+"\n"+strings.Join(c.RedirectURIs, "\n")), search)
+		text := strings.Join(append([]string{c.ID, c.Name}, c.RedirectURIs...), "\n")
+		return c.ID <= after || !strings.Contains(strings.ToLower(text), search)
 	})
 	if len(clients) > pageSize {
 		clients, next = clients[:pageSize], clients[pageSize-1].ID
@@ -152,9 +153,13 @@ func rotateSecret(v *visit) error {
 }
 
 func setClientDisabled(disabled bool) handler {
-	notice := map[bool]string{true: "Disabled the client, and ended its tokens.", false: "Enabled the client."}[disabled]
+	notice := "Enabled the client."
+	if disabled {
+		notice = "Disabled the client, and ended its tokens."
+	}
 	return func(v *visit) error {
-		return v.changeClient(admin.ClientChange{Settings: admin.PatchOf(map[string]bool{"disabled": disabled})}, notice)
+		settings := admin.PatchOf(map[string]bool{"disabled": disabled})
+		return v.changeClient(admin.ClientChange{Settings: settings}, notice)
 	}
 }
 

@@ -45,7 +45,8 @@ func (v *visit) takeFlash() (f flash) {
 	if err != nil || len(sealed) == 0 || v.r.Method != http.MethodGet {
 		return flash{}
 	}
-	if encoded, err := v.Store.Box().Open(v.flashPurpose(v.r.URL.Path), sealed); err == nil && json.Unmarshal(encoded, &f) == nil {
+	encoded, err := v.Store.Box().Open(v.flashPurpose(v.r.URL.Path), sealed)
+	if err == nil && json.Unmarshal(encoded, &f) == nil {
 		v.cookies.Clear(v.w, flashCookie)
 	}
 	return f

@@ -99,7 +99,8 @@ func TestFormsFromElsewhereChangeNothing(t *testing.T) {
 	} {
 		d.browser.Header = attempt.header
 		for _, route := range append(actions, "/sign-out") {
-			d.want(d.browser.Post(r.Issuer+"/admin"+strings.ReplaceAll(route, "{id}", other.user.ID), attempt.form), http.StatusForbidden)
+			d.want(d.browser.Post(r.Issuer+"/admin"+strings.ReplaceAll(route, "{id}", other.user.ID), attempt.form),
+				http.StatusForbidden)
 		}
 	}
 	d.want(d.open("/users/"+other.user.ID+"/remove?"+own.Encode()), http.StatusNotFound)

@@ -10,7 +10,8 @@ import (
 )
 
 func listGroups(v *visit) error {
-	page, err := v.Admin.Groups(v.ctx, storage.GroupFilter{Text: v.query.Text("search"), After: v.query.Get("after")}, pageSize)
+	filter := storage.GroupFilter{Text: v.query.Text("search"), After: v.query.Get("after")}
+	page, err := v.Admin.Groups(v.ctx, filter, pageSize)
 	if err != nil {
 		return err
 	}
@@ -26,22 +27,26 @@ func groupRoute(name string) string { return "/group?name=" + url.QueryEscape(na
 func (v *visit) group() string { return v.query.Get("name") }
 
 func addGroup(v *visit) error {
-	g, err := v.Admin.AddGroup(v.ctx, v.actor, v.posted.Text("name"), admin.GroupChange{Description: v.posted.editedText("description")})
+	fields := admin.GroupChange{Description: v.posted.editedText("description")}
+	g, err := v.Admin.AddGroup(v.ctx, v.actor, v.posted.Text("name"), fields)
 	return v.done(err, groupRoute(g.Name), flash{Notice: "Added the group."})
 }
 
 func showGroup(v *visit) error {
 	g, err := v.Admin.Group(v.ctx, v.group())
-	members, membersErr := v.Admin.Users(v.ctx, storage.UserFilter{Group: g.Name, After: v.query.Get("after")}, pageSize)
+	filter := storage.UserFilter{Group: g.Name, After: v.query.Get("after")}
+	members, membersErr := v.Admin.Users(v.ctx, filter, pageSize)
 	clients, clientsErr := v.Admin.Clients(v.ctx)
 	if err := cmp.Or(err, membersErr, clientsErr); err != nil {
 		return err
 	}
 	return v.render("group", g.Name, map[string]any{
 		"Group": g, "Members": members.Users, "Pager": v.pager("/group", "after", members.Next),
-		"Clients": slices.DeleteFunc(clients, func(c admin.Client) bool { return !slices.Contains(c.AllowedGroups, g.Name) }),
-		"Form":    v.form("group", url.Values{"description": {g.Description}, "claims": {claimsText(g.Claims)}}),
-		"Member":  v.form("member", nil),
+		"Clients": slices.DeleteFunc(clients, func(c admin.Client) bool {
+			return !slices.Contains(c.AllowedGroups, g.Name)
+		}),
+		"Form":   v.form("group", url.Values{"description": {g.Description}, "claims": {claimsText(g.Claims)}}),
+		"Member": v.form("member", nil),
 	})
 }
 
@@ -62,7 +67,8 @@ func addMember(v *visit) error {
 }
 
 func removeMember(v *visit) error {
-	u, err := v.Admin.ChangeUser(v.ctx, v.actor, v.posted.Get("item"), admin.UserChange{RemoveGroups: []string{v.group()}})
+	change := admin.UserChange{RemoveGroups: []string{v.group()}}
+	u, err := v.Admin.ChangeUser(v.ctx, v.actor, v.posted.Get("item"), change)
 	return v.done(err, groupRoute(v.group()), flash{Notice: u.Username + " is no longer in the group."})
 }
 

@@ -47,7 +47,8 @@ func (d *desk) want(page *rig.Page, status int, texts ...string) *rig.Page {
 	for _, text := range append(texts, "") {
 		if page.StatusCode != status || !strings.Contains(page.Text, text) {
 			_, content, _ := strings.Cut(page.Text, "<main")
-			d.T.Fatalf("%s: got %d, want %d with %q: %.1500s", page.URL(), page.StatusCode, status, text, strings.Join(strings.Fields(content), " "))
+			d.T.Fatalf("%s: got %d, want %d with %q: %.1500s", page.URL(), page.StatusCode, status, text,
+				strings.Join(strings.Fields(content), " "))
 		}
 	}
 	return page

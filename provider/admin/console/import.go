@@ -55,7 +55,8 @@ func importUsers(v *visit) error {
 func resultData(result admin.ImportResult) (map[string]any, error) {
 	var file strings.Builder
 	err := result.WriteCSV(&file)
-	return map[string]any{"Result": result, "Shown": result.Users[:min(len(result.Users), shownRows)], "CSV": file.String()}, err
+	shown := result.Users[:min(len(result.Users), shownRows)]
+	return map[string]any{"Result": result, "Shown": shown, "CSV": file.String()}, err
 }
 
 // A progressPage is sent piece by piece once an import has proved slow: its top, a bar for each step, of which the
@@ -83,7 +84,7 @@ func (p *progressPage) finish(data map[string]any, err error) {
 		var refused bool
 		if p.refusal, refused = errors.AsType[*admin.Error](err); !refused {
 			page.LogFailure(p.w, p.r, err)
-			p.refusal = &admin.Error{Message: "the database failed; import the file again, and invite existing users too"}
+			p.refusal = &admin.Error{Message: "the database failed; import again, and invite existing users too"}
 		}
 		data = p.importData()
 	}

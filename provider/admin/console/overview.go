@@ -53,5 +53,6 @@ func changeBrand(v *visit) error {
 }
 
 func clearServerPincodes(v *visit) error {
-	return v.done(v.Admin.ClearServerPincodes(v.ctx, v.actor), "/", flash{Notice: "Cleared the server's wrong pincodes."})
+	err := v.Admin.ClearServerPincodes(v.ctx, v.actor)
+	return v.done(err, "/", flash{Notice: "Cleared the server's wrong pincodes."})
 }

@@ -21,7 +21,8 @@ func TestAClientsLife(t *testing.T) {
 	rig.Each(t, func(t *testing.T, r *rig.Rig) {
 		d := newDesk(r)
 		r.AddNode() // the page after a form then comes from another node
-		refused := d.submit(d.open("/new/client"), "/new/client", "name", "Wiki", "client_id", "wiki", "redirect_uris", "wiki.example")
+		refused := d.submit(d.open("/new/client"), "/new/client", "name", "Wiki", "client_id", "wiki", "redirect_uris",
+			"wiki.example")
 		d.want(refused, http.StatusBadRequest, "Redirect URIs has &#34;wiki.example&#34;", `aria-invalid="true"`)
 		page := d.want(d.submit(refused, "/new/client", "redirect_uris", rig.Callback), http.StatusOK, "<h1>Wiki</h1>")
 		if !shownSecret.MatchString(page.Text) || shownSecret.MatchString(page.Reload().Text) {
@@ -36,7 +37,8 @@ func TestAClientsLife(t *testing.T) {
 		d.want(page.Reload(), http.StatusOK, "https://site.example/wrong")
 
 		d.want(d.submit(page, "/secret", "overlap", "3600"), http.StatusOK, "Copy the secret now", "Works until")
-		d.want(d.submit(d.want(d.submit(page, "/disable"), http.StatusOK, ">Disabled<"), "/enable"), http.StatusOK, "Enabled")
+		d.want(d.submit(d.want(d.submit(page, "/disable"), http.StatusOK, ">Disabled<"), "/enable"), http.StatusOK,
+			"Enabled")
 		d.want(d.submit(page, "/remove"), http.StatusOK, "No client yet")
 		d.want(d.submit(page, "/clients/wiki"), http.StatusNotFound, "There is no client")
 	})
@@ -57,7 +59,8 @@ func TestForms(t *testing.T) {
 		}
 	})
 	r.Run("a page left open saves only what was edited in it", func(t *testing.T, r *rig.Rig) {
-		site, u := r.AddSite(rig.Settings{"allowed_groups": []string{"a", "b"}, "extra_scopes": []string{"x", "y"}}), r.AddUser("a", "b")
+		site, u := r.AddSite(rig.Settings{"allowed_groups": []string{"a", "b"},
+			"extra_scopes": []string{"x", "y"}}), r.AddUser("a", "b")
 		r.ChangeUser(u, admin.UserChange{
 			Admin: new(true), Claims: admin.Claims{"k": json.RawMessage(`"<v>"`)}, Address: map[string]string{"formatted": "1\n2"},
 		})
@@ -75,7 +78,8 @@ func TestForms(t *testing.T) {
 	})
 	r.Run("the last admin stays", func(*testing.T, *rig.Rig) {
 		page := d.open("/users/" + d.user.ID)
-		for _, refused := range []*rig.Page{d.submit(page, "/remove"), d.submit(page, "/disable"), d.submit(page, d.user.ID, "admin", "")} {
+		for _, refused := range []*rig.Page{d.submit(page, "/remove"), d.submit(page, "/disable"),
+			d.submit(page, d.user.ID, "admin", "")} {
 			d.want(refused, http.StatusConflict, "is the last admin")
 		}
 	})
@@ -86,13 +90,15 @@ func TestForms(t *testing.T) {
 			p.WrongSecrets = storage.MaxWrongSecrets
 			return nil
 		}))
-		r.Must(r.Store.TryPincode(t.Context(), u.Username, func(storage.WrongPincodes) (bool, error) { return true, nil }))
+		r.Must(r.Store.TryPincode(t.Context(), u.Username,
+			func(storage.WrongPincodes) (bool, error) { return true, nil }))
 		d.want(d.open("/users?show=locked"), http.StatusOK, u.Username)
 		d.want(d.submit(d.open("/"), "/clear-pincodes"), http.StatusOK, "<strong>0</strong> of 300")
 		page := d.submit(d.open("/users/"+u.ID), "/invite")
 		for _, step := range [][2]string{
 			{"/uninvite", "An invitation is open"}, {"/unlock-phone", ">Locked<"}, {"/clear-pincodes", "1 of 10 wrong"},
-			{"/end-session", "By scan"}, {"/remove-phone", "Recovery codes left"}, {"/disable", "New invitation"}, {"/enable", ">Disabled<"},
+			{"/end-session", "By scan"}, {"/remove-phone", "Recovery codes left"}, {"/disable",
+				"New invitation"}, {"/enable", ">Disabled<"},
 		} {
 			if page = d.submit(d.want(page, http.StatusOK, step[1]), step[0]); strings.Contains(page.Text, step[1]) {
 				t.Errorf("after %s the page still says %q", step[0], step[1])
@@ -107,10 +113,12 @@ func TestForms(t *testing.T) {
 	})
 	r.Run("a group of any name", func(t *testing.T, _ *rig.Rig) {
 		const name = `../<b a="1">&x=#?%`
-		page := d.want(d.submit(d.open("/groups"), "/groups", "name", name), http.StatusOK, "<h1>"+html.EscapeString(name))
+		page := d.want(d.submit(d.open("/groups"), "/groups", "name", name), http.StatusOK,
+			"<h1>"+html.EscapeString(name))
 		d.want(d.submit(page, "/group", "claims", "{oops"), http.StatusBadRequest, "must be a JSON object", "{oops")
 		d.want(d.submit(page, "/group", "claims", `{"tier":1}`), http.StatusOK, "&#34;tier&#34;: 1")
-		d.want(d.submit(page, "/add-member", "username", "nobody"), http.StatusNotFound, "There is no user", `value="nobody"`)
+		d.want(d.submit(page, "/add-member", "username", "nobody"), http.StatusNotFound, "There is no user",
+			`value="nobody"`)
 		page = d.want(d.submit(page, "/add-member", "username", d.user.Username), http.StatusOK, "Members: 1")
 		for _, route := range []string{"/users", "/users/" + d.user.ID, "/groups", "/audit", "/new/client"} {
 			if text := d.want(d.open(route), http.StatusOK, "&lt;b a=").Text; strings.Contains(text, "<b a=") {
@@ -139,7 +147,8 @@ func TestForms(t *testing.T) {
 		_, err := service.Import(t.Context(), rig.Tester, strings.NewReader(file), admin.ImportOptions{})
 		r.Must(err)
 		d.want(d.open("/users?search=paged"), http.StatusOK, `href="/admin/users?after=paged49&amp;search=paged"`)
-		if text := d.want(d.open("/users?after=paged49&search=paged"), http.StatusOK, "paged50", "First page").Text; strings.Contains(text, "zebra") {
+		if text := d.want(d.open("/users?after=paged49&search=paged"), http.StatusOK, "paged50",
+			"First page").Text; strings.Contains(text, "zebra") {
 			t.Error("the second page has a user who doesn't match")
 		}
 	})

@@ -2,7 +2,6 @@ package console
 
 import (
 	"net/url"
-	"time"
 
 	"qrp.example/qrp/provider/admin"
 	"qrp.example/qrp/storage"
@@ -31,17 +30,17 @@ func addToken(v *visit) error {
 }
 
 func makeTokenReadOnly(v *visit) error {
-	token, err := v.Admin.ChangeToken(v.ctx, v.actor, v.posted.Get("item"), admin.TokenChange{Access: storage.AccessRead})
+	change := admin.TokenChange{Access: storage.AccessRead}
+	token, err := v.Admin.ChangeToken(v.ctx, v.actor, v.posted.Get("item"), change)
 	return v.done(err, "/tokens", flash{Notice: token.Name + " is read-only."})
 }
 
 func expireToken(v *visit) error {
-	// A minute back, so that it has also passed on a node whose clock is behind.
-	change := admin.TokenChange{ExpiresAt: v.Store.Now().Add(-time.Minute)}
-	token, err := v.Admin.ChangeToken(v.ctx, v.actor, v.posted.Get("item"), change)
+	token, err := v.Admin.ExpireToken(v.ctx, v.actor, v.posted.Get("item"))
 	return v.done(err, "/tokens", flash{Notice: token.Name + " has expired."})
 }
 
 func revokeToken(v *visit) error {
-	return v.done(v.Admin.RevokeToken(v.ctx, v.actor, v.posted.Get("item")), "/tokens", flash{Notice: "Revoked the token."})
+	err := v.Admin.RevokeToken(v.ctx, v.actor, v.posted.Get("item"))
+	return v.done(err, "/tokens", flash{Notice: "Revoked the token."})
 }

@@ -36,7 +36,9 @@ func showNewUser(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return v.render("user_new", "Invite a user", map[string]any{"Form": v.form("user", invitationValues()), "Groups": groups})
+	return v.render("user_new", "Invite a user", map[string]any{
+		"Form": v.form("user", invitationValues()), "Groups": groups,
+	})
 }
 
 func addUser(v *visit) error {

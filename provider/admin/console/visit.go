@@ -66,7 +66,7 @@ func (v *visit) readForm() (err error) {
 		err = v.r.ParseMultipartForm(limit)
 	}
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return &admin.Error{Kind: admin.Invalid, Message: "the form is too large: a file of users can have 32 MB at most"}
+		return &admin.Error{Kind: admin.Invalid, Message: "the form is too large: a file can have 32 MB at most"}
 	} else if err != nil && !errors.Is(err, http.ErrNotMultipart) {
 		return &admin.Error{Kind: admin.Invalid, Message: "the form could not be read"}
 	}
@@ -154,7 +154,8 @@ func (v *visit) fail(err error) {
 	case refused:
 		err = v.tell(adminhttp.Status(refusal), "That didn't work", sentence(refusal))
 	case errors.Is(err, errForeignForm):
-		err = v.tell(http.StatusForbidden, "Nothing was changed", "The form was from an earlier sign-in. Open its page again.")
+		err = v.tell(http.StatusForbidden, "Nothing was changed",
+			"The form was from an earlier sign-in. Open its page again.")
 	}
 	if err != nil {
 		v.Pages.Unavailable(v.w, v.r, err)
