@@ -139,8 +139,11 @@ test("a spreadsheet is corrected and imported, and its invitations downloaded", 
   await upload("Username\tE-mail\r\nzoë\tzoe\r\n");
   await page.getByText("Line 2: email is not an address").waitFor();
   await check("Rows to correct");
-  await upload("Username\tE-mail\r\nzoë\tzoe@example.com\r\n");
+  // Blank rows make the file large enough for the page to come in pieces, with progress.
+  await upload(`Username\tE-mail\r\nzoë\tzoe@example.com${"\r\n".repeat(20_000)}`);
   await check("Invitations");
+  assert.equal(await page.locator("progress").last().getAttribute("value"), "100");
+  assert.equal(await page.locator("progress:visible").count(), 0);
   const [download] = await Promise.all([page.waitForEvent("download"), link("Download as CSV").click()]);
   assert.match(await readFile(await download.path(), "utf8"), /\nzoë,,zoe@example.com,added,http.*#v=1&invite=\w+&u=/);
 });

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/http"
 	"strings"
-	"time"
 
 	"qrp.example/qrp/internal/page"
 	"qrp.example/qrp/provider/admin"
@@ -15,6 +14,8 @@ const (
 	importTitle = "Import users"
 	// shownRows bounds the table of an import's users. The download has them all.
 	shownRows = 100
+	// largeFile is the size in bytes from which an import shows its progress.
+	largeFile = 64 << 10
 )
 
 func (v *visit) importData() map[string]any {
@@ -24,14 +25,17 @@ func (v *visit) importData() map[string]any {
 func showImport(v *visit) error { return v.render("import", importTitle, v.importData()) }
 
 func importUsers(v *visit) error {
-	file, _, err := v.r.FormFile("file")
+	file, upload, err := v.r.FormFile("file")
 	if err != nil {
 		return adminhttp.Invalid("file", "must be chosen")
 	}
 	defer file.Close()
-	progress := &progressPage{visit: v, started: time.Now()}
 	options := admin.ImportOptions{
-		InvitationLife: v.posted.Seconds("expires_in", 0), Reinvite: v.posted.Bool("reinvite"), Progress: progress.show,
+		InvitationLife: v.posted.Seconds("expires_in", 0), Reinvite: v.posted.Bool("reinvite"),
+	}
+	progress := &progressPage{visit: v}
+	if upload.Size >= largeFile {
+		options.Progress = progress.show
 	}
 	if v.posted.Err != nil {
 		return v.posted.Err
@@ -59,24 +63,21 @@ func resultData(result admin.ImportResult) (map[string]any, error) {
 	return map[string]any{"Result": result, "Shown": shown, "CSV": file.String()}, err
 }
 
-// A progressPage is sent piece by piece once an import has proved slow: its top, a bar for each step, of which the
-// style sheet shows the last, and then the outcome. It needs no script and no state on the server.
+// A progressPage is sent piece by piece: its top, a bar for each step, of which the style sheet shows the last, and
+// then the outcome. It needs no script and no state on the server.
 type progressPage struct {
 	*visit
-	started time.Time
-	open    bool
+	open bool
 }
 
 func (p *progressPage) show(percent int) {
-	if !p.open && time.Since(p.started) > 500*time.Millisecond {
+	if !p.open {
 		p.open = true
 		page.SetHeaders(p.w)
 		p.w.Header().Set("X-Accel-Buffering", "no") // or nginx would hold the pieces back
 		p.send("top", p.view("import", importTitle, nil))
 	}
-	if p.open {
-		p.send("progress", percent)
-	}
+	p.send("progress", percent)
 }
 
 func (p *progressPage) finish(data map[string]any, err error) {
