@@ -1,0 +1,26 @@
+package admin_test
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"qrp.example/qrp/provider/admin"
+	"qrp.example/qrp/storage"
+)
+
+func TestTheGuideHasEverySettingAndAnExampleThatApplies(t *testing.T) {
+	guide := string(must(os.ReadFile("../../docs/admin.md")))
+	for name := range admin.PatchOf(storage.ClientSettings{}) {
+		want(t, "the guide has "+name, strings.Contains(guide, "`"+name+"`"), true)
+	}
+
+	t.Setenv("GRAFANA_SECRET", "from the environment")
+	_, example, _ := strings.Cut(guide, "```yaml")
+	example, _, _ = strings.Cut(example, "```")
+	store := must(storage.Open(t.Context(), storage.Options{Folder: t.TempDir()}))
+	defer store.Close()
+	config := must(admin.ParseConfig([]byte(example), ""))
+	applied := must(admin.New(admin.Options{Store: store}).Apply(t.Context(), actor, config, admin.ApplyOptions{}))
+	want(t, "changes", len(applied), 3)
+}
