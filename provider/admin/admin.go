@@ -8,9 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
-
-	"golang.org/x/time/rate"
 
 	"qrp.example/qrp/internal/issuer"
 	"qrp.example/qrp/storage"
@@ -27,14 +24,10 @@ type Options struct {
 type Service struct {
 	store  *storage.Store
 	issuer issuer.Issuer
-	// refusals keeps a stranger from filling the audit log.
-	refusals *rate.Limiter
 }
 
 // New returns a Service.
-func New(options Options) *Service {
-	return &Service{options.Store, options.Issuer, rate.NewLimiter(rate.Every(time.Second), 60)}
-}
+func New(options Options) *Service { return &Service{options.Store, options.Issuer} }
 
 // Issuer is the address at which sites and users reach QRP.
 func (s *Service) Issuer() issuer.Issuer { return s.issuer }
@@ -56,11 +49,9 @@ func (s *Service) audit(ctx context.Context, actor Actor, e storage.Event) error
 	return s.store.Audit(ctx, actor.doing(e))
 }
 
-// RecordRefusal notes that the console or the API turned someone away. Past a burst of 60, it notes one a second.
+// RecordRefusal notes that the console or the API turned someone away.
 func (s *Service) RecordRefusal(ctx context.Context, actor Actor, e storage.Event) error {
-	if e.Failed = true; !s.refusals.AllowN(s.store.Now(), 1) {
-		return nil
-	}
+	e.Failed = true
 	return s.audit(ctx, actor, e)
 }
 

@@ -50,13 +50,14 @@ func check(err error) {
 
 func errorOf[T any](_ T, err error) error { return err }
 
-func wantRefusal(t *testing.T, err error, kind admin.Kind, text string) *admin.Error {
+// wantRefusal returns the faults that the refusal lists.
+func wantRefusal(t *testing.T, err error, kind admin.Kind, text string) []admin.LineFault {
 	t.Helper()
 	refusal, ok := errors.AsType[*admin.Error](err)
 	if !ok || refusal.Kind != kind || !strings.Contains(refusal.Message, text) {
 		t.Fatalf("got %v, want a refusal of kind %s with %q", err, kind, text)
 	}
-	return refusal
+	return refusal.Lines
 }
 
 func (f *fixture) addUser(name string, fields admin.UserChange) admin.Invitation {

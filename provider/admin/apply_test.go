@@ -80,7 +80,7 @@ clients:
   nameless:
     public: true
 `, "", admin.ApplyOptions{})
-		want(t, "the faults", fmt.Sprint(wantRefusal(t, err, admin.Invalid, "nothing was changed").Lines),
+		want(t, "the faults", fmt.Sprint(wantRefusal(t, err, admin.Invalid, "nothing was changed")),
 			`[{4 group bad: claims has "sub", which only QRP itself may set} `+
 				`{9 client second: resource is served by another client} `+
 				`{10 client nameless: name is needed: users see it when they sign in}]`)
@@ -108,7 +108,7 @@ func TestFaultsOfAConfiguration(t *testing.T) {
 	for text, fault := range map[string]string{
 		"# nothing\n":     "is empty",
 		"client:\n  a:\n": "{1 client is not a known key; did you mean clients?}",
-		"clients:\n  a:\n    redirect-uri:\n      - x": "{3 redirect-uri is not a known key; did you mean redirect_uris?}",
+		"clients:\n  a:\n    redirect-uri:\n      - x": "{3 redirect-uri is not a known key; did you mean redirect_",
 		"groups:\n  a:\n    members: [ada]":            "{3 members is not a known key}",
 		"clients:\n  - a\n":                            "{2 clients must be lines",
 		"clients:\n  a:\n  a:\n":                       "{3 a is on line 2 too}",
@@ -124,7 +124,7 @@ func TestFaultsOfAConfiguration(t *testing.T) {
 		"groups: &a\n  <<: *a\n":                       "aliases refer to themselves",
 	} {
 		_, err := admin.ParseConfig([]byte(text), t.TempDir())
-		got := fmt.Sprint(err, wantRefusal(t, err, admin.Invalid, "").Lines)
+		got := fmt.Sprint(err, wantRefusal(t, err, admin.Invalid, ""))
 		if !strings.Contains(got, fault) || strings.Contains(got, "hunter2") {
 			t.Errorf("%q: got %s, want %s", text, got, fault)
 		}

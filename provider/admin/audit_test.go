@@ -63,7 +63,7 @@ func TestExportSpansPagesAndHoldsNoTransaction(t *testing.T) {
 		const count = admin.MaxPageSize + 1
 		check(f.store.Atomically(t.Context(), func(ctx context.Context) error {
 			for range count {
-				check(f.store.Audit(ctx, storage.Event{Action: "token.refuse", Detail: `=HYPERLINK("x")`}))
+				check(f.store.Audit(ctx, storage.Event{Action: "token.refused", Detail: `=HYPERLINK("x")`}))
 			}
 			return nil
 		}))
@@ -72,14 +72,5 @@ func TestExportSpansPagesAndHoldsNoTransaction(t *testing.T) {
 		rows := must(csv.NewReader(strings.NewReader(file.String())).ReadAll())
 		want(t, "rows", len(rows), 1+count)
 		want(t, "the last row", rows[count][0]+" "+rows[count][11], `1 '=HYPERLINK("x")`)
-	})
-}
-
-func TestRefusalsCannotFillTheLog(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, f *fixture) {
-		for range 70 {
-			check(f.RecordRefusal(t.Context(), actor, storage.Event{Action: "api.refused"}))
-		}
-		want(t, "entries", len(f.events(storage.EventFilter{Failed: true})), 60)
 	})
 }

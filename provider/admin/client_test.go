@@ -45,7 +45,8 @@ func TestClientSecrets(t *testing.T) {
 		third := change(setting("public", false))
 		want(t, "a client that is no longer public has a new secret", f.accepts(c.ID, third) && third != second, true)
 
-		want(t, "the log", f.actions(), "client.add client.change client.secret client.change client.change client.secret")
+		want(t, "the log", f.actions(),
+			"client.add client.change client.secret client.change client.change client.secret")
 		var log strings.Builder
 		check(f.ExportEvents(ctx, &log, storage.EventFilter{}, "jsonl"))
 		for _, secret := range []string{c.Secret, second, third} {

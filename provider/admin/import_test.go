@@ -60,7 +60,7 @@ carol,Smith, Carol,carol@example.com,staff
 dan,"Dan,,
 eve,Eve",,
 `, admin.ImportOptions{})
-		got := wantRefusal(t, err, admin.Invalid, "8 of the file's 9 rows").Lines
+		got := wantRefusal(t, err, admin.Invalid, "8 of the file's 9 rows")
 		if diff := cmp.Diff([]admin.LineFault{
 			{Line: 3, Message: "username can't be empty"},
 			{Line: 5, Message: `username "ADA" is on line 2 too`},

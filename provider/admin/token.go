@@ -83,7 +83,7 @@ func (s *Service) AddToken(ctx context.Context, actor Actor, name string, fields
 		}
 		token = s.tokenOf(t)
 		token.Value = value
-		return s.audit(ctx, actor, storage.Event{Action: "token.add", Detail: describeToken(t)})
+		return s.audit(ctx, actor, storage.Event{Action: "apitoken.add", Detail: describeToken(t)})
 	})
 	if errors.Is(err, storage.ErrExists) {
 		err = taken("name", name)
@@ -104,7 +104,7 @@ func (s *Service) ChangeToken(ctx context.Context, actor Actor, name string, cha
 				return err
 			}
 			token = s.tokenOf(t)
-			return s.audit(ctx, actor, storage.Event{Action: "token.change", Detail: describeToken(t)})
+			return s.audit(ctx, actor, storage.Event{Action: "apitoken.change", Detail: describeToken(t)})
 		})
 	})
 	return token, missing(err, "token", name)
@@ -133,7 +133,7 @@ func (s *Service) RevokeToken(ctx context.Context, actor Actor, name string) err
 		if err := s.store.RemoveAPIToken(ctx, name); err != nil {
 			return err
 		}
-		return s.audit(ctx, actor, storage.Event{Action: "token.revoke", Detail: name})
+		return s.audit(ctx, actor, storage.Event{Action: "apitoken.revoke", Detail: name})
 	}), "token", name)
 }
 

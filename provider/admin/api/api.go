@@ -121,23 +121,23 @@ func (e endpoint) authenticate(w http.ResponseWriter, r *http.Request) (admin.Ac
 	token, err := e.service.UseToken(r.Context(), value)
 	actor := adminhttp.Actor(r, "token:"+token.Name)
 	if _, unknown := errors.AsType[*admin.Error](err); unknown {
-		return actor, e.refuse(w, r, adminhttp.Actor(r, ""), http.StatusUnauthorized, err.Error())
+		return actor, e.refuse(w, r, "", http.StatusUnauthorized, err.Error())
 	}
 	switch {
 	case err != nil:
 		return actor, err
 	case !slices.Contains([]string{storage.AccessAdmin, storage.AccessRead}, token.Access):
-		return actor, e.refuse(w, r, actor, http.StatusUnauthorized, "the token is only for registering clients")
+		return actor, e.refuse(w, r, actor.Name, http.StatusUnauthorized, "the token is only for registering clients")
 	case token.Access == storage.AccessRead && r.Method != http.MethodGet:
-		return actor, e.refuse(w, r, actor, http.StatusForbidden, "the token is read-only")
+		return actor, e.refuse(w, r, actor.Name, http.StatusForbidden, "the token is read-only")
 	}
 	return actor, nil
 }
 
-func (e endpoint) refuse(w http.ResponseWriter, r *http.Request, actor admin.Actor, status int, cause string) error {
+func (e endpoint) refuse(w http.ResponseWriter, r *http.Request, actorName string, status int, cause string) error {
 	detail := cause + ": " + plaintext.Tame(r.Method, 16) + " " + r.Pattern
 	event := storage.Event{Action: "api.refused", Detail: detail}
-	if err := e.service.RecordRefusal(r.Context(), actor, event); err != nil {
+	if err := adminhttp.RecordRefusal(r, e.service, actorName, event); err != nil {
 		return err
 	}
 	if status == http.StatusForbidden {

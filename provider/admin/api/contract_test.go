@@ -138,8 +138,8 @@ func TestTheDocumentAndTheRoutesAgree(t *testing.T) {
 		t.Errorf("-document +routes:\n%s", diff)
 	}
 	for name, body := range map[string]any{
-		"ClientSettings": storage.ClientSettings{}, "UserChange": admin.UserChange{}, "GroupChange": admin.GroupChange{},
-		"TokenChange": admin.TokenChange{}, "BrandChange": admin.BrandChange{},
+		"ClientSettings": storage.ClientSettings{}, "UserChange": admin.UserChange{},
+		"GroupChange": admin.GroupChange{}, "TokenChange": admin.TokenChange{}, "BrandChange": admin.BrandChange{},
 	} {
 		members := slices.Sorted(maps.Keys(c.document.Components.Schemas[name].Value.Properties))
 		if diff := cmp.Diff(members, slices.Sorted(maps.Keys(admin.PatchOf(body)))); diff != "" {
@@ -189,7 +189,8 @@ func manageAccess(c *client) {
 	user := "/users/" + u.ID
 	ends := func(request func() string) {
 		tokens := site.SignIn(c.Browser(), u)
-		if c.call(request(), "", http.StatusNoContent); c.Userinfo(tokens.Access).StatusCode != http.StatusUnauthorized {
+		c.call(request(), "", http.StatusNoContent)
+		if c.Userinfo(tokens.Access).StatusCode != http.StatusUnauthorized {
 			c.T.Error("a token outlived its session")
 		}
 	}
@@ -213,7 +214,8 @@ func manageGroups(c *client) {
 }
 
 func manageClients(c *client) {
-	c.call("POST /clients", `{"client_id":"job","client_secret":"the first","name":"Job","grants":["client_credentials"]}`,
+	c.call("POST /clients",
+		`{"client_id":"job","client_secret":"the first","name":"Job","grants":["client_credentials"]}`,
 		http.StatusCreated, `"client_secret":"the first"`)
 	signsIn := func(secret string, want bool) {
 		c.T.Helper()

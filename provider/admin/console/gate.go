@@ -43,7 +43,7 @@ func (c *console) admit(next handler) handler {
 
 func (v *visit) refuseNonAdmin() error {
 	event := storage.Event{Action: "console.refused", Detail: "the user is not an admin"}.About(v.session.User)
-	if err := v.Admin.RecordRefusal(v.ctx, adminhttp.Actor(v.r, ""), event); err != nil {
+	if err := adminhttp.RecordRefusal(v.r, v.Admin, "", event); err != nil {
 		return err
 	}
 	return v.renderStatus(http.StatusForbidden, "forbidden", "For admins only", v.session.User.Username)

@@ -29,11 +29,12 @@ func TestAClientsLife(t *testing.T) {
 			t.Error("the secret is not shown exactly once")
 		}
 		discovery := r.Browser().Get(r.Issuer + "/.well-known/openid-configuration").JSON()
-		for _, name := range strings.Fields("issuer authorization_endpoint token_endpoint userinfo_endpoint jwks_uri end_session_endpoint") {
+		const pasted = "issuer authorization_endpoint token_endpoint userinfo_endpoint jwks_uri end_session_endpoint"
+		for name := range strings.FieldsSeq(pasted) {
 			d.want(page, http.StatusOK, fmt.Sprintf("<code>%s</code>", discovery[name]))
 		}
 
-		r.Browser().Get(r.Issuer + "/authorize?response_type=code&scope=openid&client_id=wiki&redirect_uri=https://site.example/wrong")
+		r.Browser().Get(r.Issuer + "/authorize?client_id=wiki&redirect_uri=https://site.example/wrong")
 		d.want(page.Reload(), http.StatusOK, "https://site.example/wrong")
 
 		d.want(d.submit(page, "/secret", "overlap", "3600"), http.StatusOK, "Copy the secret now", "Works until")
@@ -62,7 +63,8 @@ func TestForms(t *testing.T) {
 		site, u := r.AddSite(rig.Settings{"allowed_groups": []string{"a", "b"},
 			"extra_scopes": []string{"x", "y"}}), r.AddUser("a", "b")
 		r.ChangeUser(u, admin.UserChange{
-			Admin: new(true), Claims: admin.Claims{"k": json.RawMessage(`"<v>"`)}, Address: map[string]string{"formatted": "1\n2"},
+			Admin: new(true), Claims: admin.Claims{"k": json.RawMessage(`"<v>"`)},
+			Address: map[string]string{"formatted": "1\n2"},
 		})
 		clientPage, userPage := d.open("/clients/"+site.ID), d.open("/users/"+u.ID)
 		site.Change(rig.Settings{"require_pkce": true, "allowed_groups": []string{"a"}})
@@ -71,8 +73,8 @@ func TestForms(t *testing.T) {
 		d.submit(clientPage, site.ID, "require_dpop", "true", "id_token_seconds", "60", "extra_scopes", "x\r\n\r\n z ")
 		d.submit(userPage, u.ID, "name", "Renamed", "groups_typed", "c")
 		got := d.events("client.change")[0].Detail + "\n" + d.events("user.change")[0].Detail
-		if want := `extra_scopes: ["x","y"] → ["x","z"]; id_token_seconds: 3600 → 60; require_dpop: false → true` + "\n" +
-			`groups: ["a"] → ["a","c"]; name: "Ada Example" → "Renamed"`; got != want {
+		if want := `extra_scopes: ["x","y"] → ["x","z"]; id_token_seconds: 3600 → 60; require_dpop: false → true` +
+			"\n" + `groups: ["a"] → ["a","c"]; name: "Ada Example" → "Renamed"`; got != want {
 			t.Errorf("got\n%s\nwant\n%s", got, want)
 		}
 	})

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"qrp.example/qrp/internal/limit"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/provider/admin"
 	"qrp.example/qrp/storage"
@@ -19,6 +20,14 @@ import (
 // Actor is the named sender of a request.
 func Actor(r *http.Request, name string) admin.Actor {
 	return admin.Actor{Name: name, Address: web.Address(r).String(), Browser: web.Browser(r)}
+}
+
+// RecordRefusal notes a refusal in the audit log, unless the request's address has had too many.
+func RecordRefusal(r *http.Request, service *admin.Service, actorName string, e storage.Event) error {
+	if !limit.MayAuditRefusal(r) {
+		return nil
+	}
+	return service.RecordRefusal(r.Context(), Actor(r, actorName), e)
 }
 
 // Status is the HTTP status of a refusal.
