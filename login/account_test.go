@@ -268,7 +268,10 @@ func TestSessionsAndHistory(t *testing.T) {
 		wiki, mail := r.AddSite(nil), r.AddSite(rig.Settings{"name": "Mail", "require_consent": true})
 		wikiTokens := wiki.SignIn(b, u, "scope", "openid offline_access")
 		mailTokens := mail.Exchange(b.Get(mail.AuthorizeURL()).Submit("", "answer", "yes").Callback().Get("code")).Tokens()
-		wantOutcome(t, begin(r).EnterCode(u.Username, "000000000000"), "wrong")
+		page := begin(r)
+		pincode, extension := r.Codes(u, page)
+		wantOutcome(t, page.EnterCode(u.Username, miss(pincode)), "wrong")
+		wantOutcome(t, page.EnterCode(u.Username, pincode+miss(extension)), "wrong") // a stranger's, and not shown
 
 		o := account(r, u)
 		var history, sites []string

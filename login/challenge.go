@@ -38,6 +38,7 @@ type challenge struct {
 	// Notice is the key of a text for the page, such as why a phone was refused.
 	Notice string `json:"notice,omitempty"`
 
+	UserID      string `json:"user,omitempty"`
 	Method      string `json:"method,omitempty"`
 	SameNetwork bool   `json:"same_network,omitempty"`
 	Keep        keep   `json:"keep,omitempty"`
@@ -53,7 +54,8 @@ func (c *challenge) at(now time.Time) state {
 
 func (c *challenge) approve(now time.Time, session *storage.Session, choice keep) {
 	c.State, c.Ends, c.Notice = approved, now.Add(collectWithin), ""
-	c.PhoneID, c.Method, c.SameNetwork, c.Keep = session.PhoneID, session.Method, session.SameNetwork, choice
+	c.UserID, c.PhoneID = session.User.ID, session.PhoneID
+	c.Method, c.SameNetwork, c.Keep = session.Method, session.SameNetwork, choice
 }
 
 // A signIn is a stored sign-in, decoded.

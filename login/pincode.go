@@ -191,7 +191,8 @@ func (a *codeAttempt) compare(ctx context.Context, in *signIn) (wrong bool, err 
 		}
 	}
 	if user == nil {
-		return true, a.countWrong(ctx, in)
+		// A wrong extension has no budget, so it could push all else out of the user's history.
+		return true, a.countWrong(ctx, in, !long || holder != nil)
 	}
 	session := &storage.Session{User: user, PhoneID: holder.phone.ID, Method: storage.MethodPincode}
 	if refusal := in.request.Policy.Check(session); refusal != "" {
@@ -225,10 +226,10 @@ func (a *codeAttempt) countForPhone(ctx context.Context, seen *storage.Phone, ri
 	return user, err
 }
 
-func (a *codeAttempt) countWrong(ctx context.Context, in *signIn) error {
+func (a *codeAttempt) countWrong(ctx context.Context, in *signIn, inHistory bool) error {
 	// What was typed isn't logged: a username that is nobody's may be a password in the wrong field.
 	event := in.event(a.r, "signin.wrong_code", true)
-	if a.owner != nil {
+	if a.owner != nil && inHistory {
 		event = event.About(a.owner)
 	}
 	if err := a.store.Audit(ctx, event); err != nil {

@@ -186,6 +186,8 @@ func TestScan(t *testing.T) {
 			wantOutcome(t, first.Reload(), "gone")
 			wantOutcome(t, second.Reload(), "gone")
 			wantRefusal(t, scan(r, removed, begin(r).Challenge()), "unknown_phone")
+			r.Must(manage(r, r.AddUser(), "replace_keys", removed.Phone.KeyFields(removed.UnlockKey)))
+			wantOutcome(t, first.Reload(), "gone")
 			wantRefusal(t, scan(r, disabled, begin(r).Challenge()), "unknown_phone")
 		})
 

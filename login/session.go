@@ -122,7 +122,8 @@ func (s *Service) newSession(ctx context.Context, in *signIn) (*storage.Session,
 		AuthTime: c.Ends.Add(-collectWithin), ExpiresAt: now.Add(sessionLives[c.Keep]),
 	}
 	return session, s.store.ChangePhone(ctx, c.PhoneID, func(phone *storage.Phone) error {
-		if phone.User.Status != storage.UserActive {
+		// Anyone can enrol the public key of a phone that has been removed, and so take its id.
+		if phone.User.Status != storage.UserActive || phone.User.ID != c.UserID {
 			return storage.ErrNotFound
 		}
 		phone.LastUsedAt, session.User = now, phone.User
