@@ -57,5 +57,5 @@ func Skeleton(name string) string {
 	return blur.Replace(Key(skeleton))
 }
 
-// A capital I passes for l, and usernames ignore case, so i must too.
-var blur = strings.NewReplacer(" ", "", "i", "l")
+// A capital I passes for l, and usernames ignore case, so i must too. A dot above i or j falls on their own.
+var blur = strings.NewReplacer(" ", "", "i\u0307", "l", "i", "l", "l\u0307", "l", "j\u0307", "j")

@@ -31,7 +31,7 @@ func TestImitations(t *testing.T) {
 	for _, pair := range [][2]string{
 		{"alice", "ALICE"}, {"alice", "аlice"}, {"alice", "AIice"}, {"alice", "a1ice"}, {"alice", "al ice"}, {"Ian", "іan"},
 		{"bob", "b0b"}, {"bob", "ВОВ"}, {"admin", "adrnin"}, {"ADMIN", "adrnin"}, {"strasse", "straße"}, {"hans", "НANS"},
-		{"paul", "ραul"}, {"ada", "ａｄａ"},
+		{"admin", "admi\u0307n"}, {"admin", "adm\u0131\u0307n"}, {"john", "j\u0307ohn"}, {"paul", "ραul"}, {"ada", "ａｄａ"},
 	} {
 		if !alike(pair[0], pair[1]) {
 			t.Errorf("%+q can be registered beside %+q", pair[1], pair[0])
