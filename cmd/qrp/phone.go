@@ -53,7 +53,7 @@ func (c *phoneEnrollCommand) Run(ctx context.Context, g *globals) error {
 	if _, err := issuer.Parse(invitation.Issuer); err != nil {
 		return err
 	}
-	p, err := c.keysFor(invitation.Issuer)
+	p, retry, err := c.keysFor(invitation.Issuer)
 	if err != nil {
 		return err
 	}
@@ -77,6 +77,12 @@ func (c *phoneEnrollCommand) Run(ctx context.Context, g *globals) error {
 	} else if err != nil {
 		return err
 	}
+	// The server answers a retry without looking at its secret.
+	if retry {
+		if err := p.Manage(ctx, "account", unlockKey, nil, nil); err != nil {
+			return fmt.Errorf("%w; run the command again with the secret that you gave the first time", err)
+		}
+	}
 	if err := c.save(p); err != nil {
 		return err
 	}
@@ -86,20 +92,22 @@ func (c *phoneEnrollCommand) Run(ctx context.Context, g *globals) error {
 }
 
 // keysFor takes up the keys of an enrolment whose answer was lost, and never replaces those of one that succeeded.
-func (c *phoneEnrollCommand) keysFor(at string) (*phone.Phone, error) {
-	p, err := c.load()
+func (c *phoneEnrollCommand) keysFor(at string) (p *phone.Phone, retry bool, err error) {
+	p, err = c.load()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return phone.New(at)
+		p, err = phone.New(at)
+		return p, false, err
 	case err != nil:
-		return nil, err
+		return nil, false, err
 	case p.Username != "":
-		return nil, fmt.Errorf("%s already holds the keys of %q at %s; name another file with --keys",
+		return nil, false, fmt.Errorf("%s already holds the keys of %q at %s; name another file with --keys",
 			c.path(), p.Username, p.Issuer)
 	case p.Issuer != at:
-		return phone.New(at)
+		return nil, false, fmt.Errorf("%s holds keys that %s may have enrolled; delete it, or name another file with --keys",
+			c.path(), p.Issuer)
 	}
-	return p, nil
+	return p, true, nil
 }
 
 type phoneScanCommand struct {
@@ -156,6 +164,9 @@ func (c *phoneScanCommand) Run(ctx context.Context, g *globals) error {
 			return err
 		}
 		fmt.Fprintf(os.Stderr, "qrp: %v; if the page hasn't moved on, use the pincode\n", err)
+	}
+	if c.Session == "none" {
+		fmt.Fprintln(os.Stderr, `A pincode can't carry --session: tick "This is a shared computer" on the page.`)
 	}
 	pincode, extension, err := p.Codes(challenge, unlockKey)
 	if err != nil {

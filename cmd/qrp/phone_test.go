@@ -96,6 +96,16 @@ func TestPhoneCommand(t *testing.T) {
 	}
 	refused("already holds the keys", phoneSecret, "enroll", invitation.URL)
 
+	// As the file would be, had the answer been lost.
+	saved, err := os.ReadFile(keys)
+	r.Must(err)
+	r.Must(os.WriteFile(keys, bytes.Replace(saved, []byte(`"ada"`), []byte(`""`), 1), 0o600))
+	refused("may have enrolled", phoneSecret, "enroll", "https://id.example.com/app/#v=1&invite=x")
+	refused("gave the first time", "another secret", "enroll", invitation.URL)
+	if result, told := runPhone(t, keys, phoneSecret, "enroll", invitation.URL); result["username"] != "ada" {
+		t.Fatal(result, told)
+	}
+
 	refused("this phone belongs to", phoneSecret, "scan", strings.Replace(link, r.Issuer, "https://id.example.com", 1), "--yes")
 	refused("has been altered", phoneSecret, "scan", strings.Replace(link, "n=Wiki", "n=Bank", 1), "--yes")
 	refused("not a whole PNG", phoneSecret, "scan", keys, "--yes")
@@ -118,8 +128,6 @@ func TestPhoneCommand(t *testing.T) {
 	r.Must(err)
 	r.Must(closed.Close())
 	away := "http://" + closed.Addr().String()
-	saved, err := os.ReadFile(keys)
-	r.Must(err)
 	r.Must(os.WriteFile(keys, bytes.Replace(saved, []byte(r.Issuer), []byte(away), 1), 0o600))
 	link = strings.Replace(link, r.Issuer, away, 1)
 	if result, told := runPhone(t, keys, phoneSecret, "scan", link, "--yes"); result["pincode"] == nil {
