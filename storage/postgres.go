@@ -169,14 +169,14 @@ func (tx *postgresTransaction) lock(ctx context.Context, name string) {
 }
 
 func (tx *postgresTransaction) commit(ctx context.Context) error {
-	if tx.conn != nil {
+	if tx.conn != nil || len(tx.pending) > 1 {
 		tx.queue(`COMMIT`, nil)
 		return tx.flush(ctx)
 	}
 	if len(tx.pending) == 0 {
 		return nil
 	}
-	// Nothing has been sent, and a batch is a transaction by itself.
+	// A lone statement is a transaction by itself.
 	ctx, cancel := tx.pulse.bounded(ctx)
 	defer cancel()
 	return tx.pool.SendBatch(ctx, &pgx.Batch{QueuedQueries: tx.pending}).Close()

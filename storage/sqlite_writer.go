@@ -7,6 +7,9 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
 )
 
 // maxGroup bounds how many transactions the first of a group waits for.
@@ -72,7 +75,7 @@ func (w *sqliteWriter) join(body func(transaction) error) (group *commitGroup, e
 	err = body(tx)
 	err = cmp.Or(tx.err, err)
 	keep = err == nil
-	if tx.err != nil {
+	if failure, ok := errors.AsType[*sqlite.Error](tx.err); ok && failure.Code()&0xff != sqlite3.SQLITE_CONSTRAINT {
 		group.err = tx.err // after a full disk or an I/O error, SQLite may have rolled back the whole group
 	}
 	return group, err

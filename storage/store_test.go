@@ -205,7 +205,7 @@ func TestAtomically(t *testing.T) {
 		// On SQLite these share commits, and one's failure must not touch its neighbours.
 		b.race(60, 20, errChosen, func(i int) (err error) {
 			defer func() {
-				if recover() != nil {
+				if recover() != nil || (err != nil && i%3 == 2) {
 					err = errChosen
 				}
 			}()
@@ -216,6 +216,9 @@ func TestAtomically(t *testing.T) {
 				}
 				if i%3 == 1 {
 					panic("chosen")
+				}
+				if i%2 == 0 && b.AddConsent(ctx, u.ID, "no such client", nil) == nil && errOf(b.User(ctx, u.ID)) == nil {
+					t.Error("a foreign key was broken")
 				}
 				return errChosen
 			})
@@ -238,6 +241,23 @@ func TestAtomically(t *testing.T) {
 			t.Error("hanging up undid a write")
 		}
 	})
+}
+
+func TestTheDatabasesDefaultIsolationIsNotUsed(t *testing.T) {
+	t.Parallel()
+	b := &bed{t: t, ctx: t.Context(), options: Options{URL: testdb.Postgres(t), Secret: secret.New()}}
+	b.Store = b.open()
+	name, err := single[string](b.row(b.ctx, `SELECT current_database()`))
+	b.must(err)
+	b.must(errOf(b.exec(b.ctx, `ALTER DATABASE "`+name+`" SET default_transaction_isolation = 'repeatable read'`)))
+	b.Store = b.open()
+	b.must(b.Atomically(b.ctx, func(ctx context.Context) error {
+		b.lock(ctx, "any")
+		return b.write(ctx, `INSERT INTO settings VALUES ('seen', current_setting('transaction_isolation'))`)
+	}))
+	if seen, err := b.Setting(b.ctx, "seen"); seen != "read committed" {
+		t.Error(seen, err)
+	}
 }
 
 func TestBytesThatAreNotTextFindNothing(t *testing.T) {
