@@ -100,7 +100,9 @@ func (p *Provider) enabledClient(ctx context.Context, id string) (*storage.Clien
 }
 
 // addressee returns an authorization whose redirect URI can be trusted with the answer.
-func (p *Provider) addressee(ctx context.Context, client *storage.Client, form url.Values) (a *authorization, err error) {
+func (p *Provider) addressee(ctx context.Context, client *storage.Client, form url.Values) (
+	a *authorization, err error,
+) {
 	if isPushed(form) {
 		if a, err = p.takePushed(ctx, client, form.Get("request_uri")); err != nil {
 			return nil, err
@@ -213,9 +215,9 @@ func (p *Provider) commit(w http.ResponseWriter, r *http.Request, decide func(co
 
 // conclude is the one road to a code. It holds the session to the client's rules as they are now, and asks for any
 // consent that is missing. SSO is true if the user didn't sign in for this request.
-func (p *Provider) conclude(ctx context.Context, r *http.Request, a *authorization, session *storage.Session, sso bool) (
-	reply, error,
-) {
+func (p *Provider) conclude(ctx context.Context, r *http.Request, a *authorization, session *storage.Session,
+	sso bool,
+) (reply, error) {
 	if refused := a.policy().Check(session); refused != "" {
 		return p.fail(a, refuse("access_denied", "%s", refused).about(session.User)), nil
 	}

@@ -39,8 +39,8 @@ var scopeOfClaim = map[string]string{
 func scopeOf(claim string) string { return cmp.Or(scopeOfClaim[claim], oidc.ScopeProfile) }
 
 func supportedClaims() []string {
-	return append([]string{"iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "acr", "amr", "sid", "binding_message"},
-		slices.Sorted(maps.Keys(scopeOfClaim))...)
+	own := []string{"iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "acr", "amr", "sid", "binding_message"}
+	return append(own, slices.Sorted(maps.Keys(scopeOfClaim))...)
 }
 
 // requestedClaims are the claims about the user that a site named.

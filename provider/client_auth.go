@@ -53,7 +53,8 @@ func foldCredentials(r *http.Request, form url.Values) error {
 
 func credentialsIn(form url.Values) *op.ClientCredentials {
 	return &op.ClientCredentials{
-		ClientID: form.Get("client_id"), ClientSecret: form.Get("client_secret"), ClientAssertion: form.Get("client_assertion"),
+		ClientID: form.Get("client_id"), ClientSecret: form.Get("client_secret"),
+		ClientAssertion: form.Get("client_assertion"),
 	}
 }
 

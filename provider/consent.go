@@ -33,6 +33,10 @@ type question struct {
 	Ask           string         `json:"ask"`
 	Authorization *authorization `json:"authorization"`
 	SessionID     string         `json:"session"`
+	// The session keeps its id through a later sign-in, whose strength and time must not be lent to this request.
+	Method      string    `json:"method"`
+	SameNetwork bool      `json:"same_network"`
+	AuthTime    time.Time `json:"auth_time"`
 }
 
 // consentItems are what a consent must cover. A self-registered client is known by its host, so a new host is a new
@@ -65,7 +69,8 @@ func subset(items, of []string) bool {
 
 func (p *Provider) ask(ctx context.Context, what string, a *authorization, session *storage.Session) (reply, error) {
 	id, cookie := secret.ID(), secret.New()
-	err := p.store.PutTicket(ctx, questionTicket(id, cookie), question{what, a, session.ID}, p.store.Now().Add(questionLife))
+	q := question{what, a, session.ID, session.Method, session.SameNetwork, session.AuthTime}
+	err := p.store.PutTicket(ctx, questionTicket(id, cookie), q, p.store.Now().Add(questionLife))
 	return func(w http.ResponseWriter, r *http.Request) {
 		p.cookies.StartFlow(w, r, questionCookie, id, cookie, questionLife)
 		p.pages.Redirect(w, "/consent/"+id)
@@ -86,10 +91,13 @@ func (p *Provider) openQuestion(w http.ResponseWriter, r *http.Request) (
 	if err == nil {
 		session, err = p.store.Session(r.Context(), q.SessionID)
 	}
-	if errors.Is(err, storage.ErrNotFound) {
+	switch {
+	case errors.Is(err, storage.ErrNotFound):
 		p.pages.Tell(w, r, page.Message{Status: http.StatusGone, Key: "signin_gone"})
-	} else if err != nil {
+	case err != nil:
 		p.pages.Unavailable(w, r, err)
+	default:
+		session.Method, session.SameNetwork, session.AuthTime = q.Method, q.SameNetwork, q.AuthTime
 	}
 	return q, ticket, session, err == nil && p.resume(w, r, q.Authorization)
 }
@@ -122,7 +130,7 @@ func (p *Provider) answerQuestion(w http.ResponseWriter, r *http.Request) {
 		}
 		p.cookies.Clear(w, web.Flow(questionCookie, r.PathValue("id")))
 		switch {
-		case q.Ask == askAccount && yes:
+		case q.Ask == askAccount && yes && p.serves(session, a): // max_age may have passed meanwhile
 			return p.conclude(ctx, r, a, session, true)
 		case q.Ask == askAccount:
 			return func(w http.ResponseWriter, r *http.Request) { p.challenge(w, r, a, "") }, nil

@@ -14,6 +14,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
+	"qrp.example/qrp/internal/clientrules"
 	"qrp.example/qrp/internal/secret"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/login/proof"
@@ -91,7 +92,8 @@ func openProof(compact string) (claims proofClaims, thumbprint string, err error
 		return claims, "", invalidProof("the DPoP proof is not a JWT with a supported alg and a public jwk")
 	}
 	header := signed.Signatures[0].Protected
-	if header.ExtraHeaders[jose.HeaderType] != "dpop+jwt" || header.JSONWebKey == nil || !soundKey(header.JSONWebKey) {
+	if header.ExtraHeaders[jose.HeaderType] != "dpop+jwt" || header.JSONWebKey == nil ||
+		!clientrules.SoundKey(header.JSONWebKey) {
 		return claims, "", invalidProof("the DPoP proof needs typ dpop+jwt, and a public key of a supported size as jwk")
 	}
 	payload, err := signed.Verify(header.JSONWebKey)

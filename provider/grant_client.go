@@ -11,7 +11,9 @@ import (
 	"qrp.example/qrp/storage"
 )
 
-func (p *Provider) grantToClient(r *http.Request, client *storage.Client, _ *oidc.ClientCredentialsRequest) (any, error) {
+func (p *Provider) grantToClient(r *http.Request, client *storage.Client, _ *oidc.ClientCredentialsRequest) (
+	any, error,
+) {
 	allows := tokenTerms{Scopes: grantable(r.Form.Get("scope"), client.ExtraScopes)}
 	var err error
 	if allows.DPoPKey, err = p.tokenKey(r, client); err != nil {

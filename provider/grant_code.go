@@ -21,7 +21,9 @@ func errCodeReused(user *storage.User) *refusal {
 	return invalidGrant("the code has been used or revoked; any tokens that it gave are revoked").about(user)
 }
 
-func (p *Provider) exchangeCode(r *http.Request, client *storage.Client, request *oidc.AccessTokenRequest) (any, error) {
+func (p *Provider) exchangeCode(r *http.Request, client *storage.Client, request *oidc.AccessTokenRequest) (
+	any, error,
+) {
 	dpopKey, err := p.tokenKey(r, client)
 	if err != nil {
 		return nil, err

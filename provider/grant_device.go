@@ -38,7 +38,9 @@ type deviceRequest struct {
 
 var deviceChecks = []check{(*Provider).checkScopes, (*Provider).checkResources}
 
-func (p *Provider) authorizeDevice(r *http.Request, client *storage.Client, _ *oidc.DeviceAuthorizationRequest) (any, error) {
+func (p *Provider) authorizeDevice(r *http.Request, client *storage.Client, _ *oidc.DeviceAuthorizationRequest) (
+	any, error,
+) {
 	if err := needGrant(client, clientrules.GrantDevice); err != nil {
 		return nil, err
 	}
@@ -59,7 +61,8 @@ func (p *Provider) authorizeDevice(r *http.Request, client *storage.Client, _ *o
 		return nil, err
 	}
 	device := &storage.Device{
-		ID: a.DeviceID, ClientID: client.ID, Request: request, Interval: pollInterval, ExpiresAt: p.store.Now().Add(deviceLife),
+		ID: a.DeviceID, ClientID: client.ID, Request: request, Interval: pollInterval,
+		ExpiresAt: p.store.Now().Add(deviceLife),
 	}
 	var userCode string
 	for err = storage.ErrExists; errors.Is(err, storage.ErrExists); {
@@ -85,7 +88,9 @@ func newUserCode() string {
 
 func showUserCode(code string) string { return code[:userCodeLength/2] + "-" + code[userCodeLength/2:] }
 
-func (p *Provider) pollDevice(r *http.Request, client *storage.Client, request *oidc.DeviceAccessTokenRequest) (any, error) {
+func (p *Provider) pollDevice(r *http.Request, client *storage.Client, request *oidc.DeviceAccessTokenRequest) (
+	any, error,
+) {
 	dpopKey, err := p.tokenKey(r, client)
 	if err != nil {
 		return nil, err

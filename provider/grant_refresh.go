@@ -56,7 +56,9 @@ func (p *Provider) refresh(r *http.Request, client *storage.Client, request *oid
 	}
 	if err == nil {
 		successor := secret.From(p.store.Box().MAC("next refresh token", old.Value))
-		err = p.store.RotateToken(ctx, old.Token, func() []*storage.Token { return i.withRefreshToken(old.UsedAt, successor) })
+		err = p.store.RotateToken(ctx, old.Token, func() []*storage.Token {
+			return i.withRefreshToken(old.UsedAt, successor)
+		})
 	}
 	if errors.Is(err, storage.ErrReused) {
 		return nil, errRefreshReused(old.Grant.User)

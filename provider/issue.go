@@ -23,7 +23,7 @@ type tokenResponse struct {
 	AccessToken  string `json:"access_token"`
 	TokenType    string `json:"token_type"`
 	ExpiresIn    int64  `json:"expires_in"`
-	Scope        string `json:"scope,omitempty"`
+	Scope        string `json:"scope"` // even if empty: a client may take its absence for "all that was asked"
 	RefreshToken string `json:"refresh_token,omitempty"`
 	IDToken      string `json:"id_token,omitempty"`
 }
@@ -128,9 +128,9 @@ func errNotAdmitted(user *storage.User) *refusal {
 }
 
 // redeem gives a grant's first tokens, for a code or a device, once.
-func (p *Provider) redeem(r *http.Request, client *storage.Client, grant *storage.Grant, granted terms, dpopKey string) (
-	*tokenResponse, error,
-) {
+func (p *Provider) redeem(r *http.Request, client *storage.Client, grant *storage.Grant, granted terms,
+	dpopKey string,
+) (*tokenResponse, error) {
 	ctx := r.Context()
 	if !grant.User.MemberOfAny(client.AllowedGroups) {
 		return nil, errNotAdmitted(grant.User)

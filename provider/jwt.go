@@ -20,7 +20,9 @@ const (
 )
 
 // sign makes a JWT from this issuer, with the client's algorithm.
-func (p *Provider) sign(ctx context.Context, client *storage.Client, typ jose.ContentType, claims map[string]any) (string, error) {
+func (p *Provider) sign(ctx context.Context, client *storage.Client, typ jose.ContentType, claims map[string]any) (
+	string, error,
+) {
 	keys, err := p.store.SigningKeys(ctx)
 	if err != nil {
 		return "", err

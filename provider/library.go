@@ -5,8 +5,10 @@ package provider
 
 import (
 	"context"
+	"maps"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 	"github.com/zitadel/oidc/v3/pkg/op"
@@ -39,6 +41,7 @@ func (p *Provider) forClients(next http.Handler) http.Handler {
 		if bad != nil {
 			return malformed(bad)
 		}
+		maps.DeleteFunc(form, func(name string, _ []string) bool { return strings.ContainsFunc(name, foreignToNames) })
 		if r.URL.Path != routeToken {
 			form.Del("grant_type") // the library would hold the client to it
 		} else if err := checkGrantType(form.Get("grant_type")); err != nil {
@@ -52,6 +55,10 @@ func (p *Provider) forClients(next http.Handler) http.Handler {
 		return nil
 	})
 }
+
+// foreignToNames is true of a character that no known parameter has in its name. The library ignores case, and would
+// take "Client_ID" for a second client_id that none of the guard's checks has seen.
+func foreignToNames(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }
 
 func checkGrantType(grant string) error {
 	if grant == "" {
@@ -143,17 +150,21 @@ func (s *libraryServer) VerifyClient(ctx context.Context, r *op.Request[op.Clien
 	return libraryClient{record: client}, nil
 }
 
-func (s *libraryServer) CodeExchange(ctx context.Context, r *op.ClientRequest[oidc.AccessTokenRequest]) (*op.Response, error) {
+func (s *libraryServer) CodeExchange(ctx context.Context, r *op.ClientRequest[oidc.AccessTokenRequest]) (
+	*op.Response, error,
+) {
 	return serve(ctx, s.p, r, s.p.exchangeCode)
 }
 
-func (s *libraryServer) RefreshToken(ctx context.Context, r *op.ClientRequest[oidc.RefreshTokenRequest]) (*op.Response, error) {
+func (s *libraryServer) RefreshToken(ctx context.Context, r *op.ClientRequest[oidc.RefreshTokenRequest]) (
+	*op.Response, error,
+) {
 	return serve(ctx, s.p, r, s.p.refresh)
 }
 
-func (s *libraryServer) ClientCredentialsExchange(ctx context.Context, r *op.ClientRequest[oidc.ClientCredentialsRequest]) (
-	*op.Response, error,
-) {
+func (s *libraryServer) ClientCredentialsExchange(ctx context.Context,
+	r *op.ClientRequest[oidc.ClientCredentialsRequest],
+) (*op.Response, error) {
 	return serve(ctx, s.p, r, s.p.grantToClient)
 }
 
@@ -169,7 +180,9 @@ func (s *libraryServer) DeviceToken(ctx context.Context, r *op.ClientRequest[oid
 	return serve(ctx, s.p, r, s.p.pollDevice)
 }
 
-func (s *libraryServer) Revocation(ctx context.Context, r *op.ClientRequest[oidc.RevocationRequest]) (*op.Response, error) {
+func (s *libraryServer) Revocation(ctx context.Context, r *op.ClientRequest[oidc.RevocationRequest]) (
+	*op.Response, error,
+) {
 	return serve(ctx, s.p, r, s.p.revoke)
 }
 

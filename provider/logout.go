@@ -148,19 +148,21 @@ func (p *Provider) confirmLogout(w http.ResponseWriter, r *http.Request) {
 }
 
 func (p *Provider) signOut(w http.ResponseWriter, r *http.Request, l *logoutRequest) {
+	forward := l.returnTo != "" && p.mayForward(r, l.client, l.returnTo) // while there is a session to judge by
 	if session := l.session(); session != nil {
 		if err := p.login.SignOut(w, r, session); err != nil {
 			p.pages.Unavailable(w, r, err)
 			return
 		}
 	}
-	if l.returnTo != "" {
+	switch message := (page.Message{Locales: l.locales, Key: "signed_out"}); {
+	case forward:
 		p.pages.Leave(w, r, l.returnTo, l.locales)
-		return
+	case l.returnTo != "":
+		p.offerToLeave(w, r, l.returnTo, nil, l.locales)
+	case l.fault != nil:
+		p.pages.Tell(w, r, l.fault.explain(message))
+	default:
+		p.pages.Tell(w, r, message)
 	}
-	message := page.Message{Locales: l.locales, Key: "signed_out"}
-	if l.fault != nil {
-		message = l.fault.explain(message)
-	}
-	p.pages.Tell(w, r, message)
 }

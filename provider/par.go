@@ -37,7 +37,8 @@ func (p *Provider) push(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	requestURI := pushedPrefix + secret.New()
-	if err := p.store.PutTicket(r.Context(), pushedTicket(client, requestURI), a, p.store.Now().Add(pushedLife)); err != nil {
+	ticket := pushedTicket(client, requestURI)
+	if err := p.store.PutTicket(r.Context(), ticket, a, p.store.Now().Add(pushedLife)); err != nil {
 		return err
 	}
 	web.WriteJSON(w, http.StatusCreated, map[string]any{"request_uri": requestURI, "expires_in": pushedLife.Seconds()})
@@ -70,5 +71,6 @@ func (p *Provider) checkPushed(r *http.Request, client *storage.Client) (*author
 func (p *Provider) takePushed(ctx context.Context, client *storage.Client, requestURI string) (*authorization, error) {
 	a := &authorization{client: client}
 	err := p.store.TakeTicket(ctx, pushedTicket(client, requestURI), a)
-	return a, ifMissing(err, refuse("invalid_request_uri", "request_uri has expired, has been used, or is another client's"))
+	return a, ifMissing(err,
+		refuse("invalid_request_uri", "request_uri has expired, has been used, or is another client's"))
 }

@@ -4,7 +4,6 @@ package provider
 
 import (
 	"context"
-	"crypto/rsa"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,11 +11,13 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
 
+	"qrp.example/qrp/internal/clientrules"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/storage"
 )
@@ -29,19 +30,10 @@ const (
 	// keySetPause bounds how often strangers' requests can make QRP fetch a client's keys.
 	keySetPause = 10 * time.Second
 	maxKeySets  = 1000
-	maxKeys     = 20
 )
 
 // clientAlgorithms are those with which clients may sign.
 var clientAlgorithms = []jose.SignatureAlgorithm{jose.ES256, jose.ES384, jose.ES512, jose.RS256, jose.PS256, jose.EdDSA}
-
-// soundKey refuses private keys, weak RSA keys, and those so large that checking them is a burden.
-func soundKey(key *jose.JSONWebKey) bool {
-	if public, ok := key.Key.(*rsa.PublicKey); ok {
-		return public.N.BitLen() >= 2048 && public.N.BitLen() <= 8192
-	}
-	return key.IsPublic()
-}
 
 // assertedClient is whom an assertion claims to be from, unchecked.
 func assertedClient(assertion string) string {
@@ -59,9 +51,7 @@ func (p *Provider) checkAssertion(r *http.Request, client *storage.Client, asser
 	}
 	var claims jwt.Claims
 	if err := p.withClientKey(r.Context(), client, func(key jose.JSONWebKey) bool {
-		kid := token.Headers[0].KeyID
-		return soundKey(&key) && key.Use != "enc" && (kid == "" || key.KeyID == "" || kid == key.KeyID) &&
-			token.Claims(key.Key, &claims) == nil
+		return mayHaveSigned(&key, token.Headers[0]) && token.Claims(key.Key, &claims) == nil
 	}); err != nil {
 		return errBadCredentials(err.Error())
 	}
@@ -85,6 +75,12 @@ func (p *Provider) checkAssertion(r *http.Request, client *storage.Client, asser
 	return err
 }
 
+// mayHaveSigned holds a key to what its owner published it for.
+func mayHaveSigned(key *jose.JSONWebKey, header jose.Header) bool {
+	return clientrules.SoundKey(key) && key.Use != "enc" && (key.Algorithm == "" || key.Algorithm == header.Algorithm) &&
+		(header.KeyID == "" || key.KeyID == "" || header.KeyID == key.KeyID)
+}
+
 // withClientKey succeeds if one of the client's keys fits.
 func (p *Provider) withClientKey(ctx context.Context, client *storage.Client, fits func(jose.JSONWebKey) bool) error {
 	errNoKey := errors.New("no key of the client verifies client_assertion")
@@ -95,20 +91,23 @@ func (p *Provider) withClientKey(ctx context.Context, client *storage.Client, fi
 		return nil
 	}
 	remote, now := p.remoteKeys.of(client), p.store.Now()
-	remote.mu.Lock()
-	defer remote.mu.Unlock()
-	if now.Sub(remote.fetched) < keySetLife && slices.ContainsFunc(remote.keys, fits) {
+	// Known keys are tried without the lock, so that a slow fetch which a stranger caused doesn't stall the client.
+	known := remote.latest.Load()
+	if known != nil && now.Sub(known.at) < keySetLife && slices.ContainsFunc(known.keys, fits) {
 		return nil
 	}
-	if now.Sub(remote.tried) < keySetPause {
-		return errNoKey
+	remote.mu.Lock()
+	defer remote.mu.Unlock()
+	if now.Sub(remote.tried) >= keySetPause {
+		keys, err := fetchKeySet(context.WithoutCancel(ctx), p.httpFor(client), client.JWKSURI)
+		if remote.tried, remote.failure = now, err; err == nil {
+			remote.latest.Store(&fetchedKeys{keys, now})
+		}
 	}
-	remote.tried = now
-	keys, err := fetchKeySet(context.WithoutCancel(ctx), p.httpFor(client), client.JWKSURI)
-	if err != nil {
-		return fmt.Errorf("fetching jwks_uri: %w", err)
+	if remote.failure != nil {
+		return fmt.Errorf("fetching jwks_uri: %w", remote.failure)
 	}
-	if remote.keys, remote.fetched = keys, now; !slices.ContainsFunc(keys, fits) {
+	if latest := remote.latest.Load(); latest == known || !slices.ContainsFunc(latest.keys, fits) {
 		return errNoKey
 	}
 	return nil
@@ -120,7 +119,7 @@ func parseKeySet(content []byte) (keys []jose.JSONWebKey) {
 		Keys []json.RawMessage `json:"keys"`
 	}
 	_ = json.Unmarshal(content, &set) // no set has no keys
-	for _, raw := range set.Keys[:min(len(set.Keys), maxKeys)] {
+	for _, raw := range set.Keys[:min(len(set.Keys), clientrules.MaxKeys)] {
 		var key jose.JSONWebKey
 		if key.UnmarshalJSON(raw) == nil {
 			keys = append(keys, key)
@@ -153,9 +152,17 @@ type remoteKeys struct {
 }
 
 type remoteKeySet struct {
-	mu             sync.Mutex
-	keys           []jose.JSONWebKey
-	tried, fetched time.Time
+	latest atomic.Pointer[fetchedKeys]
+
+	// mu is held during a fetch, and guards the time and the failure of the last.
+	mu      sync.Mutex
+	tried   time.Time
+	failure error
+}
+
+type fetchedKeys struct {
+	keys []jose.JSONWebKey
+	at   time.Time
 }
 
 func (rk *remoteKeys) of(client *storage.Client) *remoteKeySet {

@@ -94,7 +94,7 @@ func (p *Provider) Mount(mux *http.ServeMux) {
 	mux.Handle(routeRevoke, withCORS(p.forClients(library)))
 	mux.Handle(routeIntrospect, p.forClients(library))
 	mux.Handle(routeDeviceAuthorization, p.forClients(library))
-	mux.Handle(routePush, p.forClients(p.endpoint(p.push)))
+	mux.Handle(routePush, withCORS(p.forClients(p.endpoint(p.push))))
 	mux.Handle(routeUserinfo, withCORS(p.endpoint(p.userinfo)))
 
 	mux.Handle("/.well-known/openid-configuration", p.document(p.discovery))

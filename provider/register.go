@@ -4,6 +4,7 @@ package provider
 // needs consent, is shown by its host, and its URLs are called at public addresses only.
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -33,6 +34,14 @@ func (p *Provider) describeRegistration(client *storage.Client, clientSecret, ac
 	}
 	if response.ClientSecret = clientSecret; client.HasSecret() {
 		response.SecretExpiresAt = new(0) // never
+	}
+	return response
+}
+
+// answering confirms client_secret_post, which isn't stored: a client with a secret may use either method.
+func (response registrationResponse) answering(asked clientMetadata) registrationResponse {
+	if asked.AuthMethod == methodPost {
+		response.AuthMethod = methodPost
 	}
 	return response
 }
@@ -77,14 +86,14 @@ func (p *Provider) register(w http.ResponseWriter, r *http.Request) error {
 	}
 	client, accessToken := &storage.Client{ID: secret.ID(), SelfRegistered: true}, secret.New()
 	client.SetRegistrationToken(accessToken)
-	clientSecret, err := p.applyMetadata(client, metadata, tokenName != "")
+	clientSecret, err := p.applyMetadata(r.Context(), client, metadata, tokenName != "")
 	if err != nil {
 		return err
 	}
 	if err := p.store.Atomically(r.Context(), func(ctx context.Context) error {
 		if unused, err := p.store.UnusedClients(ctx); err != nil {
 			return err
-		} else if unused >= maxUnusedClients {
+		} else if unused >= maxUnusedClients && tokenName == "" {
 			w.Header().Set("Retry-After", "3600")
 			return refuse("temporarily_unavailable", "too many registered clients are still unused").
 				withStatus(http.StatusTooManyRequests)
@@ -98,11 +107,7 @@ func (p *Provider) register(w http.ResponseWriter, r *http.Request) error {
 	}); err != nil {
 		return err
 	}
-	response := p.describeRegistration(client, clientSecret, accessToken)
-	if metadata.AuthMethod == methodPost {
-		response.AuthMethod = methodPost // a client with a secret may use either method
-	}
-	web.WriteJSON(w, http.StatusCreated, response)
+	web.WriteJSON(w, http.StatusCreated, p.describeRegistration(client, clientSecret, accessToken).answering(metadata))
 	return nil
 }
 
@@ -113,10 +118,18 @@ func registrationEvent(r *http.Request, action string, client *storage.Client) s
 }
 
 // applyMetadata sets and checks a client's settings, and returns its new secret if it needed one. A stranger can't
-// have tokens with no user behind them: vouched is true if an admin's token or choice allows that.
-func (p *Provider) applyMetadata(client *storage.Client, metadata clientMetadata, vouched bool) (string, error) {
-	if err := metadata.applyTo(client); err != nil {
+// have tokens with no user behind them, or add a kind of key to the set that every site reads: vouched is true if an
+// admin's token or choice allows that.
+func (p *Provider) applyMetadata(ctx context.Context, client *storage.Client, metadata clientMetadata, vouched bool) (
+	string, error,
+) {
+	if err := cmp.Or(metadata.applyTo(client), checkNotIssuers(client, p.issuer)); err != nil {
 		return "", err
+	}
+	if keys, err := p.store.SigningKeys(ctx); err != nil {
+		return "", err
+	} else if keys.Current(client.SigningAlgorithm, p.store.Now()) == nil && !vouched {
+		return "", invalidMetadata("id_token_signed_response_alg must be one that discovery lists")
 	}
 	if client.Allows(clientrules.GrantClientCredentials) && !vouched {
 		return "", invalidMetadata("the client_credentials grant needs an initial access token")
@@ -137,7 +150,8 @@ func (p *Provider) registered(r *http.Request) (client *storage.Client, accessTo
 		return nil, "", errNoToken()
 	}
 	client, err = p.store.Client(r.Context(), r.PathValue("id"))
-	if errors.Is(err, storage.ErrNotFound) || (err == nil && (client.Disabled || !client.HasRegistrationToken(accessToken))) {
+	if errors.Is(err, storage.ErrNotFound) ||
+		(err == nil && (client.Disabled || !client.HasRegistrationToken(accessToken))) {
 		return nil, "", errNotRegistered()
 	}
 	return client, accessToken, err
@@ -166,17 +180,18 @@ func (p *Provider) updateRegistration(w http.ResponseWriter, r *http.Request) er
 	if err != nil {
 		return err
 	}
-	if metadata.ClientID != known.ID || (metadata.ClientSecret != "" && !p.store.IsClientSecret(known, metadata.ClientSecret)) {
+	if metadata.ClientID != known.ID ||
+		(metadata.ClientSecret != "" && !p.store.IsClientSecret(known, metadata.ClientSecret)) {
 		return invalidMetadata("client_id, and client_secret if it is sent, must be those of this client")
 	}
 	var response registrationResponse
 	if err := p.store.Atomically(r.Context(), func(ctx context.Context) error {
 		return p.store.ChangeClient(ctx, known.ID, func(client *storage.Client) error {
-			clientSecret, err := p.applyMetadata(client, metadata, client.Allows(clientrules.GrantClientCredentials))
+			clientSecret, err := p.applyMetadata(ctx, client, metadata, client.Allows(clientrules.GrantClientCredentials))
 			if err != nil {
 				return err
 			}
-			response = p.describeRegistration(client, clientSecret, accessToken)
+			response = p.describeRegistration(client, clientSecret, accessToken).answering(metadata)
 			return p.store.Audit(ctx, registrationEvent(r, "client.change", client))
 		})
 	}); err != nil {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"qrp.example/qrp/internal/clientrules"
+	"qrp.example/qrp/internal/issuer"
 	"qrp.example/qrp/internal/outbound"
 	"qrp.example/qrp/storage"
 )
@@ -82,9 +83,26 @@ func (m clientMetadata) applyTo(c *storage.Client) error {
 	if fault, ok := errors.AsType[*clientrules.Fault](clientrules.Prepare(c)); ok && fault.Setting == "redirect_uris" {
 		return refuse("invalid_redirect_uri", "%v", fault)
 	} else if ok {
-		return invalidMetadata("%v", fault)
+		return invalidMetadata("%s %s", cmp.Or(metadataNames[fault.Setting], fault.Setting), fault.Problem)
 	}
 	return checkStrangersURIs(c)
+}
+
+// metadataNames are the standard's names for the settings that admins know by others.
+var metadataNames = map[string]string{
+	"name": "client_name", "grants": "grant_types", "signing_algorithm": "id_token_signed_response_alg",
+	"require_private_key_jwt": "private_key_jwt",
+}
+
+// checkNotIssuers keeps a client, which users know by its host, from passing for QRP itself.
+func checkNotIssuers(c *storage.Client, at issuer.Issuer) error {
+	for _, uri := range slices.Concat(c.RedirectURIs, c.PostLogoutRedirectURIs) {
+		host := strings.TrimSuffix(storage.HostOf(uri), ".")
+		if strings.EqualFold(host, storage.HostOf(at.String())) && !clientrules.IsLoopback(uri) {
+			return refuse("invalid_redirect_uri", "a redirect URI can't be on the issuer's own host")
+		}
+	}
+	return nil
 }
 
 func checkStrangersURIs(c *storage.Client) error {

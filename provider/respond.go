@@ -19,16 +19,25 @@ func (p *Provider) respond(a *authorization, parameters url.Values) reply {
 	if a.State != "" {
 		parameters.Set("state", a.State)
 	}
+	target, fields := a.RedirectURI, url.Values(nil)
+	switch a.Mode {
+	case "form_post":
+		fields = parameters
+	case "fragment":
+		target += "#" + parameters.Encode()
+	default:
+		target = withQuery(target, parameters)
+	}
 	return func(w http.ResponseWriter, r *http.Request) {
-		switch a.Mode {
-		case "form_post":
+		switch {
+		case parameters.Has("error") && !p.mayForward(r, a.client, a.RedirectURI):
+			p.offerToLeave(w, r, target, fields, a.Locales)
+		case fields != nil:
 			p.pages.Render(w, r, page.Page{Name: "form_post", Locales: a.Locales, PostsAway: true, Data: map[string]any{
-				"Action": template.URL(a.RedirectURI), "Fields": parameters,
+				"Action": template.URL(target), "Fields": fields,
 			}})
-		case "fragment":
-			p.pages.Leave(w, r, a.RedirectURI+"#"+parameters.Encode(), a.Locales)
 		default:
-			p.pages.Leave(w, r, withQuery(a.RedirectURI, parameters), a.Locales)
+			p.pages.Leave(w, r, target, a.Locales)
 		}
 	}
 }
@@ -65,7 +74,9 @@ func (p *Provider) decline(a *authorization, e *refusal) reply {
 }
 
 // showRefusal is for a request that has no trusted address to answer at. The client may be nil.
-func (p *Provider) showRefusal(w http.ResponseWriter, r *http.Request, client *storage.Client, locales string, err error) {
+func (p *Provider) showRefusal(w http.ResponseWriter, r *http.Request, client *storage.Client, locales string,
+	err error,
+) {
 	e, ok := errors.AsType[*refusal](err)
 	if !ok {
 		p.pages.Unavailable(w, r, err)

@@ -105,5 +105,6 @@ func (p *Provider) accessClaims(t *heldToken) map[string]any {
 
 func (p *Provider) addSignInClaims(claims map[string]any, t *heldToken) {
 	claims["sub"], claims["sid"] = p.publicID(t.client, t.Grant.User.ID), p.publicID(t.client, t.Grant.SessionID)
-	claims["auth_time"], claims["acr"], claims["amr"] = t.granted.AuthTime, acrOf[t.granted.Method], amrOf[t.granted.Method]
+	claims["auth_time"] = t.granted.AuthTime
+	claims["acr"], claims["amr"] = acrOf[t.granted.Method], amrOf[t.granted.Method]
 }

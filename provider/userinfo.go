@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
@@ -21,6 +22,9 @@ func invalidToken(description string) *refusal {
 func withChallenge(scheme string, err error) error {
 	if e, ok := errors.AsType[*refusal](err); ok && e.challenge == "" {
 		e.challenge = fmt.Sprintf(`%s realm="qrp", error=%q, error_description=%q`, scheme, e.Code, e.Description)
+		if scheme == "DPoP" {
+			e.challenge += fmt.Sprintf(", algs=%q", strings.Trim(fmt.Sprint(clientAlgorithms), "[]"))
+		}
 		if e.Code == "invalid_dpop_proof" {
 			e.status = http.StatusUnauthorized
 		}

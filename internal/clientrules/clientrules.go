@@ -4,15 +4,12 @@ package clientrules
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/go-jose/go-jose/v4"
 
 	"qrp.example/qrp/internal/plaintext"
 	"qrp.example/qrp/storage"
@@ -108,8 +105,10 @@ func fillDefaults(c *storage.ClientSettings) {
 	if len(c.Grants) == 0 {
 		c.Grants = []string{GrantCode, GrantRefresh}
 	}
-	if i := slices.Index(c.Grants, "device_code"); i >= 0 {
-		c.Grants[i] = GrantDevice
+	for i, grant := range c.Grants {
+		if grant == "device_code" {
+			c.Grants[i] = GrantDevice
+		}
 	}
 	c.SigningAlgorithm = cmp.Or(c.SigningAlgorithm, storage.RS256)
 	c.AccessTokenSeconds = cmp.Or(c.AccessTokenSeconds, 3600)
@@ -179,20 +178,4 @@ func CheckGroupName(name string) error {
 		return errors.New("is empty, or begins or ends with a space")
 	}
 	return plaintext.Check(name, 128)
-}
-
-func checkJWKS(text string) error {
-	if text == "" {
-		return nil
-	}
-	var set jose.JSONWebKeySet
-	if len(text) > 32<<10 || json.Unmarshal([]byte(text), &set) != nil || len(set.Keys) == 0 {
-		return errors.New(`is not a key set like {"keys": [...]} of at most 32 KB`)
-	}
-	for _, key := range set.Keys {
-		if !key.IsPublic() {
-			return errors.New("holds a private or symmetric key: give the public keys only")
-		}
-	}
-	return nil
 }

@@ -109,7 +109,8 @@ func (s *Site) home(w http.ResponseWriter, r *http.Request) {
 	var user struct {
 		Name string `json:"preferred_username"`
 	}
-	if token, err := c.verifier.Verify(c.ctx, v.IDToken); err == nil && token.Claims(&claims) == nil && token.Claims(&user) == nil {
+	if token, err := c.verifier.Verify(c.ctx, v.IDToken); err == nil && token.Claims(&claims) == nil &&
+		token.Claims(&user) == nil {
 		shown := map[string]string{}
 		for name, value := range claims {
 			shown[name] = string(value)
@@ -213,7 +214,8 @@ func (s *Site) logout(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	query := url.Values{
-		"client_id": {clientID}, "id_token_hint": {s.visitor(r).IDToken}, "post_logout_redirect_uri": {s.Issuer.URL("/demo/")},
+		"client_id": {clientID}, "id_token_hint": {s.visitor(r).IDToken},
+		"post_logout_redirect_uri": {s.Issuer.URL("/demo/")},
 	}
 	web.NewCookies(s.Issuer).Clear(w, visitorCookie)
 	http.Redirect(w, r, metadata.EndSession+"?"+query.Encode(), http.StatusSeeOther)

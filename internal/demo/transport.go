@@ -14,7 +14,9 @@ type inProcess struct {
 
 func (t inProcess) RoundTrip(request *http.Request) (*http.Response, error) {
 	request = request.Clone(request.Context())
-	request.RemoteAddr = t.remoteAddr
+	if request.RemoteAddr = t.remoteAddr; request.Body == nil {
+		request.Body = http.NoBody // as a server's handlers expect
+	}
 	answer := &recorder{response: http.Response{StatusCode: http.StatusOK, Header: http.Header{}, Request: request}}
 	t.handler.ServeHTTP(answer, request)
 	answer.response.Body = io.NopCloser(&answer.Buffer)

@@ -20,7 +20,8 @@ var ErrNotPublic = errors.New("the address is not public")
 
 // Trusted calls URLs that an admin gave, wherever they are.
 func Trusted() *http.Client {
-	return client(&http.Transport{Proxy: http.ProxyFromEnvironment})
+	dialer := &net.Dialer{Timeout: Timeout}
+	return client(&http.Transport{Proxy: http.ProxyFromEnvironment, DialContext: dialer.DialContext})
 }
 
 // A Network finds hosts and connects to them.
@@ -37,6 +38,8 @@ func PublicOnly(n Network) *http.Client { return client(&http.Transport{DialCont
 
 func client(transport *http.Transport) *http.Client {
 	transport.IdleConnTimeout, transport.MaxIdleConns, transport.MaxResponseHeaderBytes = time.Minute, 100, 64<<10
+	// A dial and its handshake carry on after their call has timed out, so a silent host could hold them for ever.
+	transport.TLSHandshakeTimeout = Timeout
 	return &http.Client{
 		Transport: transport, Timeout: Timeout,
 		// A registered URL is the only one that is called.
@@ -46,6 +49,8 @@ func client(transport *http.Transport) *http.Client {
 
 // dialPublic connects to the very address that it checked, so a second look-up can't give another.
 func (n Network) dialPublic(ctx context.Context, network, hostPort string) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	defer cancel()
 	host, port, err := net.SplitHostPort(hostPort)
 	if err != nil {
 		return nil, err
@@ -73,6 +78,7 @@ var (
 	special = []string{
 		"0.0.0.0/8", "100.64.0.0/10", "192.0.0.0/24", "192.0.2.0/24", "192.88.99.0/24", "198.18.0.0/15",
 		"198.51.100.0/24", "203.0.113.0/24", "240.0.0.0/4", "2001::/23", "2001:db8::/32", "2002::/16", "3fff::/20",
+		"168.63.129.16/32", // Azure's platform services, which only a machine's own programs should reach
 	}
 )
 
@@ -82,5 +88,7 @@ func IsPublic(address netip.Addr) bool {
 	if !address.IsGlobalUnicast() || address.IsPrivate() || (address.Is6() && !globalIPv6.Contains(address)) {
 		return false
 	}
-	return !slices.ContainsFunc(special, func(prefix string) bool { return netip.MustParsePrefix(prefix).Contains(address) })
+	return !slices.ContainsFunc(special, func(prefix string) bool {
+		return netip.MustParsePrefix(prefix).Contains(address)
+	})
 }
