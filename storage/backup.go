@@ -104,7 +104,8 @@ func (s *Store) allTables(ctx context.Context) ([]string, error) {
 
 func (s *Store) presentTables(ctx context.Context) ([]string, error) {
 	all, err := s.allTables(ctx)
-	return slices.DeleteFunc(slices.Clone(backedUp), func(table string) bool { return !slices.Contains(all, table) }), err
+	absent := func(table string) bool { return !slices.Contains(all, table) }
+	return slices.DeleteFunc(slices.Clone(backedUp), absent), err
 }
 
 func backUpTable(ctx context.Context, snapshot *sql.Tx, table string, out *backupWriter) (count int64, err error) {

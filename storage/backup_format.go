@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	errNoBackup      = errors.New("this is not a file that \"qrp backup\" wrote")
+	errNoBackup      = errors.New("this is not a file that \"qrp backup\" wrote, or it has since been saved as text")
 	errBackupCut     = errors.New("the backup is cut short; copy it again, or use another")
 	errBackupDamaged = errors.New("the backup is damaged or has been altered; copy it again, or use another")
 	errBackupSecret  = errors.New("the server secret doesn't open this backup: " +

@@ -3,7 +3,6 @@ package storage
 import (
 	"bytes"
 	"compress/gzip"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -55,9 +54,10 @@ func (b *bed) restore(backup []byte) error {
 
 // fillEveryTable adds two rows of awkward values to each table. Equal values in a row meet the foreign keys.
 func (b *bed) fillEveryTable() {
+	const awkward = "[\"é\\\n\r<😀>\u2028'"
 	values := []map[columnType]any{
 		{typeText: "", typeInteger: int64(7), typeBoolean: false, typeBytes: []byte{}},
-		{typeText: "[\"é\\\n\r<😀>\u2028'", typeInteger: int64(1<<53 + 1), typeBoolean: true, typeBytes: []byte{0, 255, '\n'}},
+		{typeText: awkward, typeInteger: int64(1<<53 + 1), typeBoolean: true, typeBytes: []byte{0, 255, '\n'}},
 	}
 	db := b.separateConnection()
 	defer db.Close()
@@ -69,7 +69,8 @@ func (b *bed) fillEveryTable() {
 		for i, value := range values {
 			mark, row := backupMark{Table: table}, []any{}
 			for _, column := range columns {
-				mark.Columns, row = append(mark.Columns, column.Name()), append(row, value[columnTypes[column.DatabaseTypeName()]])
+				mark.Columns = append(mark.Columns, column.Name())
+				row = append(row, value[columnTypes[column.DatabaseTypeName()]])
 				if column.Name() == "resource" && i == 0 {
 					row[len(row)-1] = nil
 				}
@@ -115,7 +116,8 @@ func TestBackupMovesEveryValueBetweenEngines(t *testing.T) {
 
 			s := other.open()
 			b.must(s.Audit(b.ctx, Event{Action: "later"}))
-			if last, err := single[string](s.row(b.ctx, `SELECT action FROM audit ORDER BY id DESC LIMIT 1`)); last != "later" {
+			last, err := single[string](s.row(b.ctx, `SELECT action FROM audit ORDER BY id DESC LIMIT 1`))
+			if last != "later" {
 				t.Errorf("a new audit entry doesn't come last: %v", err)
 			}
 		}
@@ -196,7 +198,8 @@ func TestAFailedRestoreLeavesNothingAndCanBeRepeated(t *testing.T) {
 
 func TestALaterSchemaIsNeitherOpenedNorBackedUp(t *testing.T) {
 	eachEngine(t, func(t *testing.T, b *bed) {
-		b.must(b.write(b.ctx, `INSERT INTO goose_db_version (version_id, is_applied) VALUES ($1, TRUE)`, LatestSchema()+1))
+		b.must(b.write(b.ctx, `INSERT INTO goose_db_version (version_id, is_applied) VALUES ($1, TRUE)`,
+			LatestSchema()+1))
 		_, openErr := Open(b.ctx, b.options)
 		_, backupErr := Backup(b.ctx, b.options, io.Discard)
 		for _, err := range []error{openErr, backupErr} {
@@ -239,13 +242,14 @@ func checkOnlyTheOriginalPasses(t interface{ Fatalf(string, ...any) }, options O
 func TestNoEditOfABackupChangesWhatIsRead(t *testing.T) {
 	options, backup := smallBackup(t)
 	plain := unzip(t, backup)
-	if summary, err := CheckBackup(context.Background(), options, bytes.NewReader(plain)); err != nil || summary.Rows != 2 {
+	if summary, err := CheckBackup(t.Context(), options, bytes.NewReader(plain)); err != nil || summary.Rows != 2 {
 		t.Fatal(summary, err)
 	}
 	seeded.Check(t, func(t *rapid.T) {
 		from := rapid.IntRange(0, len(plain)).Draw(t, "from")
 		to := rapid.IntRange(from, len(plain)).Draw(t, "to")
-		checkOnlyTheOriginalPasses(t, options, slices.Concat(plain[:from], []byte(rapid.String().Draw(t, "edit")), plain[to:]))
+		edit := []byte(rapid.String().Draw(t, "edit"))
+		checkOnlyTheOriginalPasses(t, options, slices.Concat(plain[:from], edit, plain[to:]))
 	})
 }
 

@@ -106,5 +106,6 @@ func (m *backupMark) insert() string {
 	for i := range places {
 		places[i] = fmt.Sprintf("$%d", i+1)
 	}
-	return fmt.Sprintf(`INSERT INTO %s (%s) VALUES (%s)`, m.Table, strings.Join(m.Columns, ", "), strings.Join(places, ", "))
+	return fmt.Sprintf(`INSERT INTO %s (%s) VALUES (%s)`,
+		m.Table, strings.Join(m.Columns, ", "), strings.Join(places, ", "))
 }

@@ -19,7 +19,9 @@ const nextSecretFile = "secret.next"
 //
 // If the secret is the data folder's, next may be empty for a random one, and is saved there. The old one is kept, for
 // older backups, in the file whose path is returned.
-func (s *Store) RotateSecret(ctx context.Context, options Options, next string, event Event) (oldFile string, err error) {
+func (s *Store) RotateSecret(ctx context.Context, options Options, next string, event Event) (
+	oldFile string, err error,
+) {
 	inFolder := options.Secret == ""
 	if inFolder {
 		next = cmp.Or(next, secret.New())

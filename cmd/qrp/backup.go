@@ -50,7 +50,7 @@ func (c *backupCommand) Run(ctx context.Context, g *globals) (err error) {
 		return err
 	}
 	return g.print(summary, func(w io.Writer) {
-		fmt.Fprintf(w, "Backed up %d rows to %s. Keep the server secret too: a restore needs it.\n", summary.Rows, c.File)
+		fmt.Fprintf(w, "Backed up %d rows to %s. A restore also needs the server secret.\n", summary.Rows, c.File)
 	})
 }
 

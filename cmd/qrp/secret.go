@@ -40,15 +40,18 @@ func (c *secretRotate) Run(ctx context.Context, g *globals) error {
 		return err
 	}
 	defer store.Close()
-	oldFile, err := store.RotateSecret(ctx, options, c.NewSecret, storage.Event{Action: "secret.rotate", Actor: operator().Name})
+	event := storage.Event{Action: "secret.rotate", Actor: operator().Name}
+	oldFile, err := store.RotateSecret(ctx, options, c.NewSecret, event)
 	if err != nil {
 		return err
 	}
 	return g.print(map[string]any{"rotated": true, "old_secret_file": oldFile}, func(w io.Writer) {
 		if oldFile == "" {
-			fmt.Fprintln(w, "Rotated. Give every node the new secret before its next start, and keep the old one for older backups.")
+			fmt.Fprintln(w, "Rotated. Give every node the new secret before its next start.")
+			fmt.Fprintln(w, "Older backups need the old one.")
 		} else {
-			fmt.Fprintf(w, "Rotated. The new secret is in the data folder. Older backups need the old one, now in %s.\n", oldFile)
+			fmt.Fprintln(w, "Rotated. The new secret is in the data folder.")
+			fmt.Fprintf(w, "Older backups need the old one, now in %s.\n", oldFile)
 		}
 	})
 }

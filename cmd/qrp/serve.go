@@ -116,7 +116,8 @@ func (c *serveCommand) Run(ctx context.Context, g *globals, unknown unknownVaria
 
 func (c *serveCommand) config(g *globals, public net.Listener) (config server.Config, err error) {
 	scheme := map[bool]string{false: "http", true: "https"}[c.TLS.on()]
-	at, err := issuer.Parse(cmp.Or(g.Issuer, fmt.Sprintf("%s://localhost:%d", scheme, public.Addr().(*net.TCPAddr).Port)))
+	local := fmt.Sprintf("%s://localhost:%d", scheme, public.Addr().(*net.TCPAddr).Port)
+	at, err := issuer.Parse(cmp.Or(g.Issuer, local))
 	if err == nil {
 		err = c.TLS.check(at)
 	}
@@ -190,9 +191,9 @@ func (c *serveCommand) listen() (l listeners, err error) {
 	if c.Listen == "" {
 		return l, errors.New("--listen is empty; give an address such as 127.0.0.1:8080")
 	}
-	l = listeners{
-		open("--listen", c.Listen), open("--redirect-listen", c.TLS.RedirectListen), open("--metrics-listen", c.MetricsListen),
-	}
+	l.public = open("--listen", c.Listen)
+	l.redirect = open("--redirect-listen", c.TLS.RedirectListen)
+	l.metrics = open("--metrics-listen", c.MetricsListen)
 	return l, err
 }
 
@@ -208,7 +209,8 @@ func (c *serveCommand) ports(l listeners, config server.Config, node *server.Ser
 	ports := []server.Port{{Listener: l.public, Handler: node, TLS: secure.config}}
 	if secure.config != nil {
 		ports[0].Listener = certs.RedirectPlain(l.public, config.Issuer.Origin())
-		config.Front.Metrics.Gauge("qrp_certificate_expiry_timestamp_seconds", "When the certificate ends.", secure.expires)
+		config.Front.Metrics.Gauge("qrp_certificate_expiry_timestamp_seconds", "When the certificate ends.",
+			secure.expires)
 	}
 	if l.redirect != nil {
 		ports = append(ports, server.Port{Listener: l.redirect, Handler: secure.redirect})

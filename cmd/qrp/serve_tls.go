@@ -65,7 +65,9 @@ func (t *tlsSettings) open(at issuer.Issuer, folder string, store *storage.Store
 	var files *certs.Files
 	switch {
 	case t.ACME:
-		acme, err := certs.NewACME(certs.ACMEOptions{Host: host, Directory: t.ACMEDirectory, Email: t.ACMEEmail, Store: store})
+		acme, err := certs.NewACME(certs.ACMEOptions{
+			Host: host, Directory: t.ACMEDirectory, Email: t.ACMEEmail, Store: store,
+		})
 		if err != nil {
 			return h, err
 		}
@@ -83,7 +85,8 @@ func (t *tlsSettings) open(at issuer.Issuer, folder string, store *storage.Store
 		return h, err
 	}
 	if leaf := files.Current().Leaf; leaf.VerifyHostname(host) != nil || time.Now().After(leaf.NotAfter) {
-		slog.Warn("the certificate has expired, or is not for the issuer's host", "host", host, "expires", leaf.NotAfter)
+		slog.Warn("the certificate has expired, or is not for the issuer's host",
+			"host", host, "expires", leaf.NotAfter)
 	}
 	if h.authority != nil {
 		slog.Info("the certificate is self-signed; a phone must install and trust its authority",

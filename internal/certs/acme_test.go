@@ -45,7 +45,8 @@ func newMockAuthority(t *testing.T, challenge string) *mockAuthority {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "Mock"}, NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true,
+		Subject: pkix.Name{CommonName: "Mock"}, NotAfter: time.Now().Add(time.Hour),
+		IsCA: true, BasicConstraintsValid: true,
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	must(t, err)
@@ -64,7 +65,9 @@ func (a *mockAuthority) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Replay-Nonce", rand.Text())
 	w.Header().Set("Location", a.URL+"/order")
 	challenge := object{"type": a.challenge, "url": a.URL + "/challenge", "token": "token"}
-	order := object{"status": "pending", "authorizations": []string{a.URL + "/authorization"}, "finalize": a.URL + "/finalize"}
+	order := object{
+		"status": "pending", "authorizations": []string{a.URL + "/authorization"}, "finalize": a.URL + "/finalize",
+	}
 	answer := order
 	switch r.URL.Path {
 	case "/":
@@ -72,7 +75,8 @@ func (a *mockAuthority) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/new":
 		w.WriteHeader(http.StatusCreated)
 	case "/authorization":
-		answer = object{"status": "pending", "identifier": object{"type": "dns", "value": acmeHost}, "challenges": []any{challenge}}
+		name := object{"type": "dns", "value": acmeHost}
+		answer = object{"status": "pending", "identifier": name, "challenges": []any{challenge}}
 		if a.valid {
 			answer["status"] = "valid"
 		}
@@ -101,7 +105,9 @@ func (a *mockAuthority) issue(body io.Reader) {
 	der, _ := base64.RawURLEncoding.DecodeString(signed.CSR)
 	request, err := x509.ParseCertificateRequest(der)
 	if err == nil {
-		leaf := &x509.Certificate{DNSNames: request.DNSNames, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().AddDate(0, 3, 0)}
+		leaf := &x509.Certificate{
+			DNSNames: request.DNSNames, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().AddDate(0, 3, 0),
+		}
 		der, err = x509.CreateCertificate(rand.Reader, leaf, a.root, request.PublicKey, a.key)
 	}
 	if a.issued = append(a.issued, der); err != nil || !a.valid {
@@ -109,7 +115,10 @@ func (a *mockAuthority) issue(body io.Reader) {
 	}
 }
 
-type acmeNode struct{ secure, plain *httptest.Server }
+type acmeNode struct {
+	secure *httptest.Server
+	plain  http.Handler
+}
 
 func startACMENode(t *testing.T, options storage.Options, directory string) acmeNode {
 	store, err := storage.Open(t.Context(), options)
@@ -117,11 +126,10 @@ func startACMENode(t *testing.T, options storage.Options, directory string) acme
 	t.Cleanup(store.Close)
 	a, err := NewACME(ACMEOptions{Host: acmeHost, Directory: directory, Store: store})
 	must(t, err)
-	node := acmeNode{httptest.NewUnstartedServer(nil), httptest.NewServer(a.Challenges(Redirect("https://" + acmeHost)))}
+	node := acmeNode{httptest.NewUnstartedServer(nil), a.Challenges(Redirect("https://" + acmeHost))}
 	node.secure.TLS = a.Config()
 	node.secure.StartTLS()
 	t.Cleanup(node.secure.Close)
-	t.Cleanup(node.plain.Close)
 	return node
 }
 
@@ -144,7 +152,7 @@ func TestACMEWhereTheAuthorityReachesAnotherNode(t *testing.T) {
 		"http-01": func(n acmeNode) bool {
 			answer := httptest.NewRecorder()
 			address := "http://" + acmeHost + ":80/.well-known/acme-challenge/token"
-			n.plain.Config.Handler.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, address, nil))
+			n.plain.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, address, nil))
 			return strings.HasPrefix(answer.Body.String(), "token.")
 		},
 	}

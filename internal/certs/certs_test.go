@@ -86,7 +86,9 @@ func (c *scriptedConn) Read(p []byte) (int, error)  { return c.in.Read(p) }
 func (c *scriptedConn) Write(p []byte) (int, error) { return c.out.Write(p) }
 
 func FuzzPlainRequestStaysAtTheOrigin(f *testing.F) {
-	for _, target := range []string{"GET /a?b", "GET //evil.example", "POST http://evil.example/", "OPTIONS *", "GET a:@evil.example"} {
+	for _, target := range []string{
+		"GET /a?b", "GET //evil.example", "POST http://evil.example/", "OPTIONS *", "GET a:@evil.example",
+	} {
 		f.Add(target + " HTTP/1.1\r\nHost: evil.example\r\n\r\n")
 	}
 	f.Add("\x16\x03\x01")
@@ -96,7 +98,8 @@ func FuzzPlainRequestStaysAtTheOrigin(f *testing.F) {
 		if isTLS := strings.HasPrefix(sent, "\x16"); (isTLS && string(passed) != sent) || (!isTLS && len(passed) > 0) {
 			t.Errorf("TLS was given %q", passed)
 		}
-		if answer := conn.out.String(); answer != "" && !strings.Contains(answer, "\r\nLocation: https://id.example.com/") {
+		if answer := conn.out.String(); answer != "" &&
+			!strings.Contains(answer, "\r\nLocation: https://id.example.com/") {
 			t.Errorf("answered %q", answer)
 		}
 	})

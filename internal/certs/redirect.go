@@ -68,7 +68,8 @@ func (c *sniffingConn) Read(p []byte) (int, error) {
 	if c.sniffed = true; p[0] == tlsHandshake {
 		return n, err
 	}
-	r, err := http.ReadRequest(bufio.NewReader(io.MultiReader(bytes.NewReader(p[:n]), io.LimitReader(c.Conn, maxRequest))))
+	whole := io.MultiReader(bytes.NewReader(p[:n]), io.LimitReader(c.Conn, maxRequest))
+	r, err := http.ReadRequest(bufio.NewReader(whole))
 	if err == nil {
 		answer := http.Response{
 			StatusCode: redirectStatus(r), ProtoMajor: 1, ProtoMinor: 1, Close: true,

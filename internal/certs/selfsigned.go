@@ -39,7 +39,8 @@ func SelfSigned(folder, host string, now func() time.Time) (_ *Files, authority 
 
 func (f *Files) fits(host string, now time.Time) bool {
 	leaf := f.current.Leaf
-	return len(f.current.Certificate) == 2 && leaf.VerifyHostname(host) == nil && leaf.NotAfter.Sub(now) > selfSignedMargin
+	return len(f.current.Certificate) == 2 && leaf.VerifyHostname(host) == nil &&
+		leaf.NotAfter.Sub(now) > selfSignedMargin
 }
 
 func writeSelfSigned(path, host string, now time.Time) error {
@@ -50,7 +51,8 @@ func writeSelfSigned(path, host string, now time.Time) error {
 	}
 	from, until := now.Add(-time.Hour), now.Add(selfSignedLife)
 	authority := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "QRP trial " + now.UTC().Format(time.DateTime)}, NotBefore: from, NotAfter: until,
+		Subject:   pkix.Name{CommonName: "QRP trial " + now.UTC().Format(time.DateTime)},
+		NotBefore: from, NotAfter: until,
 		IsCA: true, BasicConstraintsValid: true, MaxPathLenZero: true, KeyUsage: x509.KeyUsageCertSign,
 	}
 	authorityDER, err := x509.CreateCertificate(rand.Reader, authority, authority, authorityKey.Public(), authorityKey)

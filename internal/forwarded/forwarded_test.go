@@ -45,7 +45,9 @@ func TestParseProxies(t *testing.T) {
 		got.Trust(netip.MustParseAddr("::2")) {
 		t.Errorf("got %v, %v", got, err)
 	}
-	for _, text := range []string{"localhost", "10.0.0.0/33", "0.0.0.0/0", "::/0", "::ffff:10.0.0.0/104", "10.0.0.1:80"} {
+	for _, text := range []string{
+		"localhost", "10.0.0.0/33", "0.0.0.0/0", "::/0", "::ffff:10.0.0.0/104", "10.0.0.1:80",
+	} {
 		if got, err := ParseProxies([]string{text}); err == nil {
 			t.Errorf("%q was taken as %v", text, got)
 		}

@@ -55,7 +55,8 @@ func TestManyAddressesNeitherWashOutAFloodNorPayForIt(t *testing.T) {
 	r, _ := newTestRates(1)
 	takeAll(r, Pincodes, office)
 	for i := range 4 * setCount * setSize {
-		if address := netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}); r.Take(Pincodes, address) > 0 {
+		address := netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)})
+		if r.Take(Pincodes, address) > 0 {
 			t.Fatalf("%s was refused its first request", address)
 		}
 	}
@@ -82,9 +83,10 @@ func TestOneAddressCannotFillThePendingCap(t *testing.T) {
 // scan and once by pincode.
 func TestAnOfficeMeetsNoLimit(t *testing.T) {
 	r, now := newTestRates(100_000)
+	each := map[Class]int{Pages: 120, Phones: 6, SignIns: 2, Pincodes: 1, PushedRequests: 2, Sites: 8}
 	for person := range 5000 {
 		*now = now.Add(10 * time.Minute / 5000)
-		for class, requests := range map[Class]int{Pages: 120, Phones: 6, SignIns: 2, Pincodes: 1, PushedRequests: 2, Sites: 8} {
+		for class, requests := range each {
 			for range requests {
 				if r.Take(class, office) > 0 {
 					t.Fatalf("person %d met the limit on %s", person, class)

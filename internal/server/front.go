@@ -155,7 +155,8 @@ func (s *Server) finish(v *visit, r *http.Request) {
 	err, _ := failure.(error)
 	abort := errors.Is(err, http.ErrAbortHandler)
 	if failure != nil && !abort {
-		slog.ErrorContext(r.Context(), "a handler panicked", "panic", fmt.Sprint(failure), "stack", string(debug.Stack()))
+		slog.ErrorContext(r.Context(),
+			"a handler panicked", "panic", fmt.Sprint(failure), "stack", string(debug.Stack()))
 		if abort = v.status != 0; !abort {
 			v.restart()
 			s.refuse(v, r, crashed)

@@ -49,7 +49,8 @@ func TestThePhoneIsShownTheAddressBehindATrustedProxyOnly(t *testing.T) {
 	}
 	b := browserAt(r, "10.0.0.1:1")
 	b.Header.Set("X-Forwarded-For", "198.51.100.7, unknown")
-	if got := b.Get(site.AuthorizeURL()); got.StatusCode != http.StatusBadRequest || !strings.Contains(got.Text, "X-Forwarded-For") {
+	if got := b.Get(site.AuthorizeURL()); got.StatusCode != http.StatusBadRequest ||
+		!strings.Contains(got.Text, "X-Forwarded-For") {
 		t.Errorf("a proxy that names no address got %d", got.StatusCode)
 	}
 }
@@ -63,12 +64,16 @@ func TestIssuerWithAPath(t *testing.T) {
 	if page = page.Reload(); page.URL() != r.Issuer+"/demo/" || !strings.Contains(page.Text, user.Username) {
 		t.Errorf("the demo's sign-in ended at %s with %d", page.URL(), page.StatusCode)
 	}
-	for _, route := range []string{"/id/.well-known/openid-configuration", "/.well-known/oauth-authorization-server/id"} {
+	for _, route := range []string{
+		"/id/.well-known/openid-configuration", "/.well-known/oauth-authorization-server/id",
+	} {
 		if got := b.Get(origin + route).JSON()["token_endpoint"]; got != r.Issuer+"/token" {
 			t.Errorf("%s names %v", route, got)
 		}
 	}
-	for route, want := range map[string]string{"/id": "/id/", "/id/app": "/id/app/", "/readyz": "/readyz", "/id/healthz": "/id/healthz"} {
+	for route, want := range map[string]string{
+		"/id": "/id/", "/id/app": "/id/app/", "/readyz": "/readyz", "/id/healthz": "/id/healthz",
+	} {
 		if got := b.Get(origin + route); got.StatusCode != http.StatusOK || got.URL() != origin+want {
 			t.Errorf("%s ended at %s with %d", route, got.URL(), got.StatusCode)
 		}
@@ -124,7 +129,8 @@ func TestEveryPageHasAStrictPolicy(t *testing.T) {
 		}
 		checkPolicy(t, route, got.Header)
 	}
-	if got := r.Browser().Get(r.Issuer + "/phone/v1/scan"); got.Header.Get("Allow") != "POST" || got.JSON()["error"] != "bad_request" {
+	if got := r.Browser().Get(r.Issuer + "/phone/v1/scan"); got.Header.Get("Allow") != "POST" ||
+		got.JSON()["error"] != "bad_request" {
 		t.Errorf("a wrong method got %d: %s", got.StatusCode, got.Text)
 	}
 }
@@ -141,7 +147,8 @@ func TestAPanicIsAnswered(t *testing.T) {
 		})
 		got := call(r, flooder, http.MethodPost, route, "")
 		if text := got.Body.String(); got.Code != http.StatusInternalServerError || !strings.Contains(text, want) ||
-			strings.Contains(text, "inner") || got.Header().Get("Set-Cookie") != "" || got.Header().Get("X-Request-Id") == "" {
+			strings.Contains(text, "inner") || got.Header().Get("Set-Cookie") != "" ||
+			got.Header().Get("X-Request-Id") == "" {
 			t.Errorf("%s: got %d, %v: %s", route, got.Code, got.Header(), text)
 		}
 	}
@@ -164,7 +171,8 @@ func FuzzRequest(f *testing.F) {
 		c.ClientRegistration, c.Login.Registration, c.Front.Metrics = "open", "open", metrics.New()
 	})
 	for _, target := range []string{
-		"GET /id/app/%2e%2e/x", "CONNECT id.example.com:443", "OPTIONS *", "GET http://elsewhere.example", "GET /id/admin/api/v1",
+		"GET /id/app/%2e%2e/x", "CONNECT id.example.com:443", "OPTIONS *", "GET http://elsewhere.example",
+		"GET /id/admin/api/v1",
 		"GET /id/login/a%2Fb/state?wait=1", "GET /id/static", "GET /id/authorize?client_id=qrp-demo&response_type=code",
 		"POST /id/token", "POST /id/register", "POST /id/phone/v1/enroll", "GET /%69d/token", "POST /id/admin/api",
 	} {

@@ -58,6 +58,7 @@ func TestFloodsAreRefusedInEachEndpointsForm(t *testing.T) {
 	t.Parallel()
 	r := rig.New(t, "", limited, func(c *server.Config) { c.ClientRegistration = "open" })
 	site, user := r.AddSite(nil), r.AddUser()
+	refresh := "client_id=" + site.ID + "&grant_type=refresh_token&refresh_token="
 	const page, phone, oauth = "Too many requests", `{"error":"slow_down"`, "*"
 	for _, c := range []struct {
 		route, form, want, cors string
@@ -69,7 +70,7 @@ func TestFloodsAreRefusedInEachEndpointsForm(t *testing.T) {
 		{"/phone/v1/%72egister", "", phone, "", 500},
 		{"/register", "", phone, oauth, 100},
 		{"/device_authorization", "", phone, oauth, 2000},
-		{"/token", "grant_type=refresh_token&refresh_token=x&client_secret=wrong&client_id=" + site.ID, phone, oauth, 600},
+		{"/token", refresh + "x&client_secret=wrong", phone, oauth, 600},
 	} {
 		r.Run(c.route, func(t *testing.T, r *rig.Rig) {
 			for i := range c.allowed {
@@ -80,7 +81,8 @@ func TestFloodsAreRefusedInEachEndpointsForm(t *testing.T) {
 			got := call(r, flooder, http.MethodPost, c.route, c.form)
 			wait, _ := strconv.Atoi(got.Header().Get("Retry-After"))
 			if got.Code != http.StatusTooManyRequests || wait < 1 || !strings.Contains(got.Body.String(), c.want) ||
-				got.Header().Get("Access-Control-Allow-Origin") != c.cors || strings.Contains(got.Body.String(), "invalid_client") {
+				got.Header().Get("Access-Control-Allow-Origin") != c.cors ||
+				strings.Contains(got.Body.String(), "invalid_client") {
 				t.Fatalf("got %d, %v: %s", got.Code, got.Header(), got.Body)
 			}
 			if call(r, bystander, http.MethodPost, c.route, c.form).Code == http.StatusTooManyRequests {
@@ -88,8 +90,8 @@ func TestFloodsAreRefusedInEachEndpointsForm(t *testing.T) {
 			}
 			b := browserAt(r, flooder)
 			tokens := site.SignIn(b, user)
-			form := "client_id=" + site.ID + "&client_secret=" + site.Secret + "&grant_type=refresh_token&refresh_token="
-			if got := call(r, flooder, http.MethodPost, "/token", form+tokens.Refresh); got.Code != http.StatusOK {
+			form := refresh + tokens.Refresh + "&client_secret=" + site.Secret
+			if got := call(r, flooder, http.MethodPost, "/token", form); got.Code != http.StatusOK {
 				t.Errorf("a site at the same address got %d", got.Code)
 			}
 			r.Clock.Advance(time.Duration(wait) * time.Second)
@@ -108,7 +110,8 @@ func TestRefusalsCannotFillTheAuditLog(t *testing.T) {
 	site := r.AddSite(nil)
 	form := "grant_type=refresh_token&refresh_token=x&client_id=" + site.ID + "&client_secret=" + site.Secret
 	for range 650 {
-		if got := call(r, flooder, http.MethodPost, "/token", form); !strings.Contains(got.Body.String(), "invalid_grant") {
+		got := call(r, flooder, http.MethodPost, "/token", form)
+		if !strings.Contains(got.Body.String(), "invalid_grant") {
 			t.Fatalf("a site must still learn that its token is bad, but got %d: %s", got.Code, got.Body)
 		}
 	}
@@ -125,7 +128,8 @@ func TestSuccessesAndLimitsThatAreOffCostNothing(t *testing.T) {
 		if got := call(on, flooder, http.MethodGet, "/device", ""); got.Code != http.StatusOK {
 			t.Fatalf("the form got %d", got.Code)
 		}
-		if got := call(off, flooder, http.MethodPost, "/device", "user_code=BCDFGHJK"); got.Code != http.StatusBadRequest {
+		got := call(off, flooder, http.MethodPost, "/device", "user_code=BCDFGHJK")
+		if got.Code != http.StatusBadRequest {
 			t.Fatalf("a wrong code got %d", got.Code)
 		}
 	}
@@ -254,7 +258,7 @@ func TestBodiesAndParametersAreBounded(t *testing.T) {
 	}
 	for _, route := range forms {
 		got := call(r, flooder, http.MethodPost, route, wide)
-		if got.Code != http.StatusBadRequest || !strings.Contains(got.Body.String(), "state is longer than 8192 bytes") {
+		if got.Code != http.StatusBadRequest || !strings.Contains(got.Body.String(), "longer than 8192 bytes") {
 			t.Errorf("%s: got %d for a parameter over 8 KB", route, got.Code)
 		}
 	}

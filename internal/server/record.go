@@ -53,8 +53,9 @@ func (s *Server) record(v *visit, r *http.Request) {
 		return
 	}
 	attrs := []slog.Attr{
-		slog.String("method", r.Method[:min(len(r.Method), 16)]), slog.String("route", route), slog.Int("status", status),
-		slog.String("address", v.caller.Address.String()), slog.Float64("ms", float64(took.Microseconds())/1000),
+		slog.String("method", r.Method[:min(len(r.Method), 16)]), slog.String("route", route),
+		slog.Int("status", status), slog.String("address", v.caller.Address.String()),
+		slog.Float64("ms", float64(took.Microseconds())/1000),
 	}
 	if v.code != "" {
 		attrs = append(attrs, slog.String("error", v.code))

@@ -75,7 +75,7 @@ var (
 	tooOften   = refusal{http.StatusTooManyRequests, "slow_down", "too many requests have come from this address"}
 	overloaded = refusal{http.StatusServiceUnavailable, "unavailable", "the server is too busy; try again"}
 	crashed    = refusal{http.StatusInternalServerError, "unavailable", "the server failed to answer; try again"}
-	badProxy   = refusal{http.StatusBadRequest, "bad_request", "the proxy put something other than an address in X-Forwarded-For"}
+	badProxy   = refusal{http.StatusBadRequest, "bad_request", "the proxy's X-Forwarded-For is not an address"}
 )
 
 // OAuth has its own words for what the phone protocol and the pages name alike.

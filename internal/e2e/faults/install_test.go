@@ -107,7 +107,8 @@ func (in *installation) populate(users int) (invitations []string) {
 	must(in.t, err)
 	service := admin.New(admin.Options{Store: store, Issuer: at})
 	_, err = service.AddClient(ctx, actor, siteID, admin.ClientChange{
-		Secret: siteSecret, Settings: admin.PatchOf(map[string]any{"name": "Wiki", "redirect_uris": []string{callback}}),
+		Secret:   siteSecret,
+		Settings: admin.PatchOf(map[string]any{"name": "Wiki", "redirect_uris": []string{callback}}),
 	})
 	must(in.t, err)
 	for i := range users {

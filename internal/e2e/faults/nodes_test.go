@@ -149,7 +149,8 @@ func startPgBouncer(t *testing.T, database *url.URL, address string) {
 	password, _ := database.User.Password()
 	files := map[string]string{
 		"users": fmt.Sprintf("%q %q\n", database.User.Username(), password),
-		"pgbouncer.ini": fmt.Sprintf("[databases]\n* = host=%s port=%s\n[pgbouncer]\nlisten_addr = %s\nlisten_port = %s\n"+
+		"pgbouncer.ini": fmt.Sprintf("[databases]\n* = host=%s port=%s\n[pgbouncer]\n"+
+			"listen_addr = %s\nlisten_port = %s\n"+
 			"unix_socket_dir =\nauth_type = plain\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 4\n",
 			database.Hostname(), database.Port(), host, port),
 	}
@@ -170,7 +171,8 @@ func (in *installation) metric(address, series string) string {
 	in.t.Helper()
 	a, err := in.ask(http.StatusOK, "http://"+address+"/metrics", nil)
 	must(in.t, err)
-	if found := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(series) + ` (.+)$`).FindStringSubmatch(a.text); found != nil {
+	line := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(series) + ` (.+)$`)
+	if found := line.FindStringSubmatch(a.text); found != nil {
 		return found[1]
 	}
 	return ""

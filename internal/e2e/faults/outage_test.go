@@ -183,7 +183,8 @@ func TestWritesFailAndRecover(t *testing.T) {
 func fileSizeOutage(in *installation) outage {
 	limit := func(size uint64) func() {
 		return func() {
-			must(in.t, unix.Prlimit(in.node.cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil))
+			sizes := unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}
+			must(in.t, unix.Prlimit(in.node.cmd.Process.Pid, unix.RLIMIT_FSIZE, &sizes, nil))
 		}
 	}
 	return outage{begin: limit(0), end: limit(unix.RLIM_INFINITY), readable: true}

@@ -56,7 +56,8 @@ func TestSelfSignedHTTPSUnderAPath(t *testing.T) {
 	in.mustBegin().mustFinish(in.mustEnrol(invitation))
 	a, err := in.ask(http.StatusSeeOther, in.authorizeURL(), nil)
 	must(t, err)
-	if cookie := a.Cookies()[0]; !cookie.Secure || !strings.HasPrefix(cookie.Name, "__Secure-") || cookie.Path != "/id/" {
+	cookie := a.Cookies()[0]
+	if !cookie.Secure || !strings.HasPrefix(cookie.Name, "__Secure-") || cookie.Path != "/id/" {
 		t.Errorf("cookie: %v", cookie)
 	}
 	if a.ProtoMajor != 2 || a.Header.Get("Strict-Transport-Security") != "max-age=300" {
@@ -112,7 +113,8 @@ func TestLogHasRequestIDsAndNoSecrets(t *testing.T) {
 		switch message := record["msg"].(string); {
 		case message == "ignoring an unknown variable":
 			unknown = append(unknown, record["name"])
-		case message == "request" && record["request_id"] == nil, message == "registered route", message == "request error":
+		case message == "request" && record["request_id"] == nil,
+			message == "registered route", message == "request error":
 			t.Errorf("unwanted: %s", line)
 		case record["error"] != nil:
 			errors = append(errors, record["error"])
