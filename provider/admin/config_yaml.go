@@ -75,7 +75,7 @@ func (y *yamlReader) fault(line int, format string, args ...any) {
 // resolve follows an alias. Past the limit of steps, everything reads as null.
 func (y *yamlReader) resolve(node *yaml.Node) *yaml.Node {
 	if y.steps++; y.steps > maxYAMLSteps {
-		y.fault(1, "the aliases refer to themselves, or repeat too much")
+		y.fault(1, "the file is too large, or its aliases refer to themselves")
 		return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null"}
 	}
 	if node.Kind == yaml.AliasNode {
@@ -151,7 +151,7 @@ func (y *yamlReader) claims(what string, node *yaml.Node) Claims {
 
 // json keeps as text what only YAML takes for something else, such as 007 or a date.
 func (y *yamlReader) json(node *yaml.Node, depth int) json.RawMessage {
-	const maxDepth = 32
+	const maxDepth, maxBytes = 32, 64 << 10
 	var value any
 	switch node = y.resolve(node); {
 	case depth > maxDepth:
@@ -173,5 +173,10 @@ func (y *yamlReader) json(node *yaml.Node, depth int) json.RawMessage {
 		value = node.Value
 	}
 	encoded, _ := json.Marshal(value) // every part is valid JSON
+	if len(encoded) > maxBytes {
+		y.fault(node.Line, "the value is larger than 64 KB")
+		y.steps = maxYAMLSteps
+		return json.RawMessage("null")
+	}
 	return encoded
 }
