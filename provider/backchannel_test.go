@@ -187,8 +187,13 @@ func testLogoutQueue(st stage) {
 		// After a graceful stop it is due at once.
 		site.status.Store(http.StatusOK)
 		s.startNode()
+		s.eventually("the queue is empty", func() bool {
+			if s.audited("logout.failed") != "" {
+				s.Clock.Advance(time.Second) // on a slow machine the hung call has timed out, and postponed it
+			}
+			return !s.owed()
+		})
 		site.hears(idToken)
-		s.eventually("the queue is empty", func() bool { return !s.owed() })
 	})
 }
 

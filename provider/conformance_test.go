@@ -4,7 +4,6 @@ package provider_test
 // own reading of those plans: the Foundation's suite has not been run.
 
 import (
-	"cmp"
 	"encoding/base64"
 	"maps"
 	"net/http"
@@ -44,8 +43,10 @@ func testCodeFlowPlan(t *testing.T, formPost bool) {
 					if s.always = []string{"nonce", "0123456789"}; formPost {
 						s.always = append(s.always, "response_mode", "form_post")
 					}
-					if !fresh {
-						jar = cmp.Or(jar, s.browser.HTTP.Jar)
+					if !fresh && jar == nil {
+						s.code()
+						jar = s.browser.HTTP.Jar
+					} else if !fresh {
 						s.browser.HTTP.Jar = jar
 					}
 					test(module{s, formPost})
