@@ -59,6 +59,8 @@ function show(status) {
 }
 
 addKeys();
+// An alert that came with the page isn't read out, and may lie below the fold. The field is described by it.
+if (!find("#problem", HTMLElement).hidden) find("#code", HTMLInputElement).focus();
 setInterval(showTimeLeft, 1000);
 // A form's answer collects the sign-in itself, and a second navigation would cancel it. So would a double click.
 page.addEventListener("submit", (event) => {
