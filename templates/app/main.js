@@ -1,4 +1,4 @@
-// Starts the app: takes the link out of the address, checks that this browser can hold keys, and shows the first screen.
+// Starts the app: takes the link out of the address, checks that the browser can hold keys, and shows a first screen.
 
 import { catchUp } from "./accounts/enrolment.js";
 import { listAccounts } from "./accounts/store.js";
@@ -11,14 +11,28 @@ import { showHome } from "./screens/home.js";
 import { openLink } from "./screens/open-link.js";
 import { h } from "./ui/dom.js";
 import { showProblem } from "./ui/parts.js";
-import { button, explain, goHome, isShowing, perform, setProductName, show, startNavigation } from "./ui/screen.js";
+import {
+  button,
+  explain,
+  goHome,
+  isBusy,
+  isShowing,
+  perform,
+  setProductName,
+  show,
+  startNavigation,
+} from "./ui/screen.js";
 import { loadTexts, t } from "./ui/texts.js";
 
-// An invitation is a credential: it must not stay in the address bar or the history.
-const fragment = location.hash.slice(1);
-history.replaceState(null, "", location.pathname + location.search);
-// A link that arrives while the app is open starts it afresh, so that no screen of the old request lingers.
-addEventListener("hashchange", () => location.hash && location.reload());
+/** The fields of the link that the app was last opened with. */
+let fragment = "";
+
+/** An invitation is a credential: it must not stay in the address bar or the history. */
+async function takeLink() {
+  fragment = location.hash.slice(1);
+  history.replaceState(null, "", location.pathname + location.search);
+  await loadTexts([fragment, location.search].map((part) => new URLSearchParams(part).get("ui_locales")).join(" "));
+}
 
 /** @type {import("./protocol/api.js").Info | undefined} */
 let info;
@@ -46,6 +60,18 @@ function restartAt(address) {
   else location.replace(fragment ? `${address}#${fragment}` : address);
 }
 
+/** @param {string} [name] The admin's name for the product. Without it, the one last heard is used. */
+function useProductName(name) {
+  const key = `qrp ${issuer} name`;
+  try {
+    if (name) localStorage.setItem(key, name);
+    name ??= localStorage.getItem(key) ?? undefined;
+  } catch {
+    // The name isn't worth a message.
+  }
+  if (name) setProductName(name);
+}
+
 /** Nothing waits for the server, so that the app starts as fast with a bad network as with none. */
 async function hearFromServer() {
   const known = info;
@@ -56,7 +82,7 @@ async function hearFromServer() {
     const go = button(t("error.go_there"), () => restartAt(address), "button primary");
     return showDeadEnd(new Problem("error.wrong_address", { address }), go);
   }
-  if (info) setProductName(info.name);
+  useProductName(info?.name);
   const showsMore = !known && info && (info.demo || info.registration !== "invite");
   if ((await catchUp()) || showsMore) refreshHome();
 }
@@ -82,6 +108,12 @@ async function start() {
 }
 
 watchInstallOffer(refreshHome);
-const uiLocales = [fragment, location.search].map((part) => new URLSearchParams(part).get("ui_locales"));
-await loadTexts(uiLocales.join(" "));
+addEventListener("hashchange", () => {
+  if (!location.hash) return;
+  // An answer to the earlier request must not show up in the middle of the new one.
+  if (isBusy() || isShowing("waiting", "dead-end")) location.reload();
+  else perform(() => takeLink().then(followLink));
+});
+useProductName();
+await takeLink();
 await start().catch(showDeadEnd);

@@ -42,7 +42,8 @@ worker.addEventListener("fetch", (event) => {
     event.respondWith(cached(url).then((response) => response ?? refill(event, url)));
   } else if (url === theme) {
     // The admin's colour is no part of a release, and a bad network must not hold up the first screen for it.
-    event.respondWith(cached(url).then((response) => response ?? new Response("", { status: 204 })));
+    const plain = () => new Response("", { headers: { "Content-Type": "text/css" } });
+    event.respondWith(cached(url).then((response) => response ?? plain()));
     event.waitUntil(refreshTheme());
   }
 });

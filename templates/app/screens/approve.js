@@ -134,6 +134,7 @@ async function approve(request, session, secret) {
   const { account, link } = request;
   const unlockKey = await deriveUnlockKey(secret, account.keys.salt);
   const proof = await prove(unlockKey, transcript(issuer, link, account.keys.phoneId));
+  const otherTabWaits = await signInPageIsOpen(request.scanned);
   try {
     await send(account.keys, "approve", { key: link.key, proof, session }, signInPatience);
   } catch (error) {
@@ -142,27 +143,28 @@ async function approve(request, session, secret) {
     if (unreachable || isRefusal(error, "wrong_secret", "slow_down")) throw error;
     return showProblem(t("request.refused"), error);
   }
-  await finish(request, "approved");
+  finish(request, "approved", otherTabWaits);
 }
 
 /** @param {SignIn} request */
 async function deny(request) {
+  const otherTabWaits = await signInPageIsOpen(request.scanned);
   try {
     await send(request.account.keys, "deny", { key: request.link.key });
   } catch (error) {
     const unsent = error instanceof Unreachable ? new Problem("request.deny_unsent") : error;
     return showProblem(t("request.not_approved"), unsent);
   }
-  await finish(request, "denied");
+  finish(request, "denied", otherTabWaits);
 }
 
 /**
  * @param {SignIn} request
  * @param {"approved" | "denied"} outcome
+ * @param {boolean} otherTabWaits
  */
-async function finish({ link, scanned }, outcome) {
+function finish({ link, scanned }, outcome, otherTabWaits) {
   const returnUrl = scanned.return_url?.startsWith(`${issuer}/`) ? scanned.return_url : undefined;
-  const otherTabWaits = returnUrl && (await signInPageIsOpen(returnUrl));
   const body = [
     paragraph(t(`request.${outcome}_text`, { site: link.site })),
     // A page in the background can't collect the approval, and has only a minute for it.
@@ -182,10 +184,12 @@ async function finish({ link, scanned }, outcome) {
 }
 
 /**
- * An open sign-in page holds a lock. It collects the approval itself, which can be done only once.
- * @param {string} url
+ * An open sign-in page holds a lock, and collects the answer itself, which can be done only once. Ask this before
+ * answering: a moment later that page has gone on to the site.
+ * @param {Scanned} scanned
  */
-async function signInPageIsOpen(url) {
+async function signInPageIsOpen({ return_url }) {
+  if (!return_url) return false;
   const locks = await navigator.locks?.query().catch(() => undefined);
-  return locks?.held?.some(({ name }) => name === `qrp-page ${new URL(url).pathname}`);
+  return locks?.held?.some(({ name }) => name === `qrp-page ${new URL(return_url).pathname}`) ?? false;
 }

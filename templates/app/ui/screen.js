@@ -33,8 +33,10 @@ let productName = "QRP";
 
 export const goHome = () => home();
 
+export const isBusy = () => !current || running !== undefined;
+
 /** @param {string[]} names */
-export const isShowing = (...names) => !running && names.includes(current?.name ?? "");
+export const isShowing = (...names) => !isBusy() && names.includes(current?.name ?? "");
 
 /** @param {string} name */
 export function setProductName(name) {
