@@ -32,7 +32,8 @@ describe("the account page", () => {
     await first.type("Name of this phone", "Old tablet");
     await first.tap("Rename");
     await first.tap("Old tablet");
-    await first.tap("Remove phone");
+    // The second half of a double tap must not confirm.
+    await first.page.getByRole("button", { name: "Remove phone" }).dblclick();
     await first.sees("Remove Old tablet?");
     await first.tap("Remove phone");
     await first.tap("Get new recovery codes");
@@ -126,6 +127,7 @@ describe("the account page", () => {
   test("it locks itself when it is left alone", async () => {
     const phone = await stage.enrolledPhone();
     await phone.page.clock.install();
+    await phone.open();
     await phone.manage();
     await phone.page.clock.fastForward("06:00");
     await phone.sees("Ready to sign in");

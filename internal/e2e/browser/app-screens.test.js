@@ -92,7 +92,7 @@ describe("the app's screens", () => {
     // With the time-out taken away, the screen that shows during a scan stays for as long as its check takes.
     stage.relay.rule = (request, forward) => (request.url.endsWith("/scan") ? new Promise(() => {}) : forward());
     await phone.tap("Close");
-    await phone.page.evaluate("void (AbortSignal.timeout = () => new AbortController().signal)");
+    await phone.waitWithoutLimit();
     await phone.tap("Paste a link");
     await phone.type("Link", link);
     await tour(phone, ["Continue", "waiting"]);

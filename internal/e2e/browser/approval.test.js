@@ -45,8 +45,7 @@ describe("approving", () => {
   test("a link leaves the address bar and the history, and a wrong secret is counted", async () => {
     const phone = await stage.enrolledPhone();
     const computer = await stage.newComputer();
-    // The app is open already, so only the fragment changes.
-    await phone.page.goto(await computer.begin());
+    await phone.open(await computer.begin());
     await phone.approve({ ...password, value: "not my password" });
     await phone.isTold("Tries left before this phone locks: 9");
     await phone.tap("Approve");
@@ -73,7 +72,7 @@ describe("approving", () => {
       [withField(link, "n", "Your Bank"), "Someone may have altered it"],
       [withField(link, "m", "Just checking"), "Someone may have altered it"],
     ]) {
-      await phone.open();
+      await phone.home();
       await phone.tap("Paste a link");
       await phone.type("Link", given);
       await phone.tap("Continue");
@@ -99,6 +98,22 @@ describe("approving", () => {
     await phone.reads("The server didn’t answer");
     await computer.typeIn(phone.username, await phone.code("Pincode"));
     await computer.landsAs(phone.username);
+  });
+
+  test("a link that arrives during a scan takes its place", async () => {
+    const phone = await stage.enrolledPhone();
+    const other = await stage.addSite({ id: "mail", name: "Mail" });
+    const computer = await stage.newComputer();
+    const [first, second] = [await computer.begin(), await computer.begin(other)];
+    const scanning = new Promise((began) => {
+      stage.relay.rule = (request, forward) => (request.url.endsWith("/scan") ? new Promise(began) : forward());
+    });
+    await phone.waitWithoutLimit();
+    await phone.open(first);
+    await scanning;
+    stage.mendNetwork();
+    await phone.open(second);
+    await phone.sees("Sign in to Mail?");
   });
 
   test("a refusal says why, never leads to a pincode, and costs no keys", async () => {
@@ -180,7 +195,16 @@ describe("approving", () => {
 
     const tab = stage.asComputer(await phone.page.context().newPage());
     await phone.open(await tab.begin(stage.site, { prompt: "login" }));
+    await phone.reads("this very browser");
+    stage.relay.rule = async (request, forward) => {
+      const answer = await forward();
+      // The other tab has left before the app hears its own answer.
+      if (request.url.endsWith("/approve")) await tab.page.waitForURL(/callback/, { waitUntil: "commit" });
+      return answer;
+    };
+    await phone.waitWithoutLimit();
     await phone.approve();
     await tab.landsAs(phone.username);
+    await phone.reads("Go back to the tab or window where you began");
   });
 });

@@ -7,7 +7,7 @@ import { password } from "./phone.js";
 import { useStage } from "./stage.js";
 
 describe("the demo", () => {
-  const stage = useStage({ args: ["--demo"] });
+  const stage = useStage({ args: ["--demo"], rateLimit: "on" });
 
   test("with only a laptop, the pages lead from the printed invitation to being signed in", async () => {
     const [invitation] = await until("it is printed", () => /http\S+invite=\S+/.exec(stage.server.output()));

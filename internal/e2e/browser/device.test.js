@@ -55,7 +55,7 @@ describe("the app on a phone", () => {
     await phone.page.evaluate(() => document.querySelector("video").srcObject.getTracks()[0].stop());
     await phone.isTold("The camera stopped");
     await computer.begin();
-    await stage.holdUpToCamera(computer.page);
+    await phone.pointAt(computer.page);
     const video = await phone.page.locator("video").elementHandle();
     await phone.tap("Start the camera");
     await phone.sees("Sign in to Team Wiki?");
@@ -102,6 +102,7 @@ describe("the app on a phone", () => {
       await phone.choose(password);
       await phone.isTold("This browser can’t store keys");
     }
+    await phone.open();
     await phone.enrol(user);
   });
 
@@ -124,7 +125,7 @@ describe("the app on a phone", () => {
       await safari.tap("Copy the link");
       await safari.isTold("Copied");
       const link = await safari.clipboard();
-      await installed.open();
+      await installed.home();
       await installed.tap("Paste a link");
       await installed.type("Link", link);
       await installed.tap("Continue");
@@ -203,6 +204,7 @@ describe("the app on a phone", () => {
 
     await deploy("broken", { half: true });
     assert.equal(await lookForUpdate(), "none");
+    await phone.open();
     await phone.manage();
     assert.deepEqual(await running(), ["", ""]);
 

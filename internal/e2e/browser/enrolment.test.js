@@ -147,7 +147,12 @@ describe("registration with approval", () => {
     const phone = await stage.newPhone();
     await phone.open();
     await phone.tap("Create an account");
+    // The repeat has a new ticket, so the server refuses it, and the phone must find out that the first one worked.
+    stage.lose("register", "answer");
     await register(phone, "nina");
+    await phone.sees("Setup didn’t finish");
+    stage.mendNetwork();
+    await phone.tap("Try again");
     await phone.sees("Waiting for approval");
     const computer = await stage.newComputer();
     await phone.open(await computer.begin());

@@ -1,6 +1,7 @@
 // Works the app as a user does: by the words on its screens.
 
 import assert from "node:assert/strict";
+import { film } from "./film.js";
 
 export const password = { way: "Password", value: "plum river lantern" };
 export const pin = { way: "PIN", value: "482916" };
@@ -15,8 +16,18 @@ export class Phone {
 
   /** Opens the app, or a link as the phone's camera app would. */
   async open(link = `${this.stage.issuer}/app/`) {
-    await this.page.goto("about:blank");
-    await this.page.goto(link);
+    await this.page.goto(link, { waitUntil: "commit" });
+    await this.page.waitForFunction(() => !location.hash && document.querySelector("main[aria-busy=false]"));
+  }
+
+  /** Goes back to the first screen, or opens the app if there is no way back. */
+  async home() {
+    const back = this.page.getByRole("button", { name: "Back" });
+    for (let steps = 0; steps < 4 && (await back.isVisible()); steps++) {
+      await this.tap("Back");
+      await this.page.locator("main[aria-busy=false]").waitFor();
+    }
+    if (!(await this.page.locator("[data-screen=home], [data-screen=welcome]").isVisible())) await this.open();
   }
 
   /** Waits for a screen. */
@@ -80,10 +91,15 @@ export class Phone {
     await this.sees("This phone is ready");
   }
 
+  /** What a page shows now is what the camera sees from its next start. */
+  pointAt(page) {
+    return film(page, this.page, this.stage.cameraFile);
+  }
+
   /** Reads a page's actual pixels with the app's own camera view. */
   async scan(page) {
-    await this.stage.holdUpToCamera(page);
-    await this.open();
+    await this.pointAt(page);
+    await this.home();
     await this.tap("Scan a");
   }
 
@@ -116,7 +132,7 @@ export class Phone {
   }
 
   async manage(secret = this.secret) {
-    await this.open();
+    await this.home();
     await this.tap(this.username);
     await this.enter(secret);
     await this.tap("Unlock");
@@ -130,6 +146,11 @@ export class Phone {
 
   clipboard() {
     return this.page.evaluate(() => navigator.clipboard.readText());
+  }
+
+  /** Takes the app's time-outs away until it is next loaded, for a test that holds an answer back. */
+  waitWithoutLimit() {
+    return this.page.evaluate("void (AbortSignal.timeout = () => new AbortController().signal)");
   }
 
   offline(offline = true) {

@@ -108,12 +108,20 @@ describe("the sign-in page", () => {
     await computer.begin();
     await check("waiting", "Time left");
     await computer.typeIn("nobody", "000000");
+    await computer.page.locator("#code:focus").waitFor();
     await click("On-screen keyboard");
     await check("pincode", "The username or the code is wrong");
 
     const site = await stage.addSite({ id: "bank", name: "Bank", flags: ["--require-consent", "--refuse-pincode"] });
     await computer.begin(site, { binding_message: "Pay 120.00 € to account 4417" });
     await check("message", "Bank doesn’t accept pincodes");
+    const duplicate = stage.asComputer(await computer.page.context().newPage());
+    await duplicate.page.goto(computer.page.url());
+    await setHidden(computer.page, true);
+    await duplicate.page.getByRole("button", { name: "Cancel" }).click();
+    await duplicate.isTurnedAway("access_denied");
+    await setHidden(computer.page, false);
+    await check("gone", "This sign-in is over");
 
     const link = await computer.begin();
     await phone.open(link);

@@ -9,7 +9,7 @@ import { useStage } from "./stage.js";
 for (const database of databases) {
   describe(`signing in on ${database}`, () => {
     // One of the two also shows that nothing assumes the issuer to be the root of its host.
-    const stage = useStage({ database, path: database === "postgres" ? "/sso" : "" });
+    const stage = useStage({ database, rateLimit: "on", path: database === "postgres" ? "/sso" : "" });
 
     test("a phone enrols and approves what its camera sees, then starts offline and gives a pincode", async () => {
       const phone = await stage.enrolledPhone({ username: "ana", serviceWorkers: "allow" });
@@ -29,6 +29,7 @@ for (const database of databases) {
       await other.begin();
       await phone.offline();
       stage.relay.rule = (request, forward) => (/Android/.test(request.headers["user-agent"]) ? undefined : forward());
+      await phone.open();
       await phone.scan(other.page);
       await phone.reads("The server can’t be reached");
       await other.clickIn("ana", await phone.pincode({ ...password, value: "plum river lantren" }));

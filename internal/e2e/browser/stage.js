@@ -1,7 +1,7 @@
 // Sets up what a journey needs: the server behind a relay, a site, Chromium with a camera, phones and computers.
 
 import assert from "node:assert/strict";
-import { mkdtemp, rename, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, afterEach, before } from "node:test";
@@ -22,35 +22,26 @@ class Stage {
   #stops = [];
   #users = 0;
 
-  async open({ database, args = [], path = "", chromiumArgs = [] }) {
+  async open({ database, args = [], path = "", rateLimit = "off", chromiumArgs = [] }) {
     this.folder = await mkdtemp(join(tmpdir(), "qrp-stage-"));
     this.#stops.push(() => rm(this.folder, { recursive: true }));
-    const camera = ["--use-fake-device-for-media-stream", `--use-file-for-fake-video-capture=${this.#film}`];
+    this.cameraFile = join(this.folder, "camera.y4m");
+    const camera = ["--use-fake-device-for-media-stream", `--use-file-for-fake-video-capture=${this.cameraFile}`];
     this.browser = await launchChromium([...camera, ...chromiumArgs]);
     this.#stops.push(() => this.browser.close());
     this.relay = await startRelay();
     this.#stops.push(this.relay.stop);
     this.issuer = this.relay.origin + path;
-    this.server = await startServer({ database, issuer: this.issuer, args: ["--rate-limit", "off", ...args] });
+    this.server = await startServer({ database, issuer: this.issuer, args: ["--rate-limit", rateLimit, ...args] });
     this.#stops.push(this.server.stop);
     this.relay.port = this.server.port;
     this.site = await this.addSite();
-  }
-
-  get #film() {
-    return join(this.folder, "camera.mjpeg");
   }
 
   async addSite(options) {
     const site = await startSite(this.server, options);
     this.#stops.push(site.stop);
     return site;
-  }
-
-  /** What a page shows now is what every camera sees from its next start. */
-  async holdUpToCamera(page) {
-    await writeFile(`${this.#film}.next`, await page.screenshot({ type: "jpeg", quality: 70 }));
-    await rename(`${this.#film}.next`, this.#film);
   }
 
   /** A browser profile of its own. Any uncaught error or breach of the content security policy fails the test. */

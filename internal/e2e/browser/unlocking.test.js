@@ -42,7 +42,7 @@ describe("unlocking", () => {
       tapDots,
       () => phone.page.getByRole("button", { name: "Dot 1" }).pressSequentially("138467"),
     ]) {
-      await phone.open();
+      await phone.home();
       await phone.tap(phone.username);
       await enter();
       await phone.tap("Unlock");
@@ -103,6 +103,7 @@ describe("unlocking", () => {
     stage.lose("change_secret", "answer");
     await change(phone, pin);
     await phone.reads("Either the old way or the new one works");
+    await phone.open();
     await (await offlineSignIn(phone, () => phone.tap("Use the new way: PIN"))).landsAs(phone.username);
     stage.mendNetwork();
     await phone.signIn();
@@ -117,7 +118,7 @@ describe("unlocking", () => {
     stage.mendNetwork();
     await phone.manage(password);
     await phone.tap("Phones");
-    await phone.open();
+    await phone.home();
     await phone.tap(phone.username);
     await phone.reads("Unlock to see and change");
     await phone.page.getByText("Use the new way").waitFor({ state: "detached" });
@@ -132,6 +133,7 @@ describe("unlocking", () => {
       stage.lose("replace_keys", lost);
       await phone.tap("Replace the keys");
       await phone.reads("This phone keeps both sets");
+      await phone.open();
 
       const computer = await offlineSignIn(phone);
       if (lost === "request") {

@@ -11,7 +11,7 @@ import { chromium } from "playwright-core";
 const unwantedFeatures = `WebUIOmniboxPopup WebUIOmniboxAimPopup AimEnabled LensOverlay MediaRouter OptimizationHints
   NetworkTimeServiceQuerying PreconnectToSearch HttpsUpgrades HttpsFirstBalancedModeAutoEnable PaintHolding
   AvoidUnnecessaryBeforeUnloadCheckSync AvoidCorsURLLoaderRestartOnRedirect DestroyProfileOnBrowserClose
-  ThirdPartyStoragePartitioning`.split(/\s+/);
+  ThirdPartyStoragePartitioning SpareRendererForSitePerProcess`.split(/\s+/);
 
 const quietFlags = [
   `--disable-features=${unwantedFeatures}`,

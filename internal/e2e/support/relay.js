@@ -1,20 +1,21 @@
 // A proxy in front of the server, for making the network misbehave. It forwards to one loopback port and nowhere else.
 
 import { once } from "node:events";
-import { createServer, request as httpRequest } from "node:http";
+import { Agent, createServer, request as httpRequest } from "node:http";
 import { buffer } from "node:stream/consumers";
 
 /**
  * Set `port` to the server's. Set `rule` to a function of `(request, forward)`, where `forward()` asks the server and
- * gives `{status, headers, body}`. The rule returns such an answer, or nothing to cut the connection. Answers are always
- * held until they are complete, as a buffering proxy would hold them.
+ * gives `{status, headers, body}`. The rule returns such an answer, or nothing to cut the connection. Answers are
+ * always held until they are complete, as a buffering proxy would hold them.
  */
 export async function startRelay() {
   const relay = { port: 0, rule: undefined, paths: [] };
+  const agent = new Agent({ keepAlive: true });
 
   function forward(request, body, signal, { from = "127.0.0.1" } = {}) {
     const { method, url: path, headers } = request;
-    const target = { host: "127.0.0.1", port: relay.port, localAddress: from, agent: false };
+    const target = { host: "127.0.0.1", port: relay.port, localAddress: from, agent };
     return new Promise((resolve, reject) => {
       const sending = httpRequest({ ...target, method, path, headers, signal }, (answer) => {
         buffer(answer).then((body) => resolve({ status: answer.statusCode, headers: answer.headers, body }), reject);
@@ -26,7 +27,7 @@ export async function startRelay() {
   const listener = createServer(async (request, response) => {
     relay.paths.push(request.url);
     const gone = new AbortController();
-    response.on("close", () => gone.abort());
+    response.on("close", () => response.writableEnded || gone.abort());
     try {
       const body = await buffer(request);
       const ask = (options) => forward(request, body, gone.signal, options);
@@ -43,6 +44,7 @@ export async function startRelay() {
     origin: `http://localhost:${listener.address().port}`,
     cutConnections: () => listener.closeAllConnections(),
     stop() {
+      agent.destroy();
       listener.close();
       listener.closeAllConnections();
     },
