@@ -45,13 +45,18 @@ func scrape(r *rig.Rig) string {
 	return answer.Body.String()
 }
 
-func awaitMetric(r *rig.Rig, line string) {
+func until(r *rig.Rig, what string, done func() bool) {
 	r.T.Helper()
-	for deadline := time.Now().Add(time.Minute); !strings.Contains(scrape(r), "\n"+line+"\n"); {
-		if time.Sleep(5 * time.Millisecond); time.Now().After(deadline) {
-			r.T.Fatalf("no metric %q in:\n%s", line, scrape(r))
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			r.T.Fatalf("gave up waiting until %s", what)
 		}
 	}
+}
+
+func awaitMetric(r *rig.Rig, line string) {
+	r.T.Helper()
+	until(r, "the metrics have "+line, func() bool { return strings.Contains(scrape(r), "\n"+line+"\n") })
 }
 
 func TestFloodsAreRefusedInEachEndpointsForm(t *testing.T) {

@@ -31,7 +31,6 @@ func TestBackupUnderLoadRestoresOnBothEngines(t *testing.T) {
 			t.Errorf("the backup is not a private file: %v, %v", info, err)
 		}
 
-		before.unspent = nil // these last a minute only
 		for _, target := range []string{"", testdb.Postgres(t)} {
 			in.options.Folder, in.options.URL = t.TempDir(), target
 			in.run("restore", file)

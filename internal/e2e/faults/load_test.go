@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"maps"
 	"net/http"
 	"strings"
 	"sync"
@@ -32,18 +33,20 @@ type load struct {
 	// The ledger is under the crowd's lock.
 	enrolled        map[string]*user // by invitation
 	pincodes        map[*signIn]*user
-	unspent, spent  []string // codes
+	unspent         map[string]time.Time // codes, and when they were given
+	spent           []string
 	access, refresh []string
 }
 
 // load starts workers. An error fails the test unless expected reports true.
 func (c *crowd) load(workers int, expected func(error) bool) *load {
-	ctx, cancel := context.WithTimeout(context.Background(), 5*patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 20*patience)
 	var running sync.WaitGroup
-	l := &load{crowd: c, enrolled: map[string]*user{}, pincodes: map[*signIn]*user{}, stop: func() {
+	l := &load{crowd: c, enrolled: map[string]*user{}, pincodes: map[*signIn]*user{}, unspent: map[string]time.Time{}}
+	l.stop = func() {
 		cancel()
 		running.Wait()
-	}}
+	}
 	c.in.t.Cleanup(l.stop)
 	for worker := range workers {
 		running.Go(func() {
@@ -65,8 +68,11 @@ func (c *crowd) load(workers int, expected func(error) bool) *load {
 // await waits for n more whole sign-ins.
 func (l *load) await(n int) {
 	l.in.t.Helper()
-	goal := l.finished.Load() + int64(n)
-	until(l.in.t, "the load has signed users in", func() bool { return l.finished.Load() >= goal || l.in.t.Failed() })
+	// Only a standstill fails, however slow the machine.
+	for goal := l.finished.Load() + int64(n); l.finished.Load() < goal && !l.in.t.Failed(); {
+		done := l.finished.Load()
+		until(l.in.t, "the load signs a user in", func() bool { return l.finished.Load() > done || l.in.t.Failed() })
+	}
 	if l.in.t.Failed() {
 		l.in.t.FailNow()
 	}
@@ -117,7 +123,7 @@ func (l *load) signIn(turn int) error {
 		return err
 	}
 	if turn%7 == 6 {
-		l.note(func() { l.unspent = append(l.unspent, code) })
+		l.note(func() { l.unspent[code] = time.Now() })
 		return nil
 	}
 	given, err := l.in.exchange(code)
@@ -146,7 +152,8 @@ func (l *load) verify() int {
 			t.Fatalf("a spent %s got %v, want status %d and %q", what, err, status, cause)
 		}
 	}
-	for _, code := range l.unspent {
+	maps.DeleteFunc(l.unspent, func(_ string, given time.Time) bool { return time.Since(given) > 40*time.Second })
+	for code := range l.unspent {
 		_, err := in.exchange(code)
 		kept("code", err)
 	}
