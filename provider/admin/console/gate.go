@@ -2,12 +2,15 @@ package console
 
 import (
 	"context"
+	"encoding/hex"
 	"encoding/json"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
 	"qrp.example/qrp/internal/plaintext"
+	"qrp.example/qrp/internal/secret"
 	"qrp.example/qrp/login"
 	"qrp.example/qrp/login/proof"
 	"qrp.example/qrp/provider/admin/internal/adminhttp"
@@ -15,14 +18,15 @@ import (
 )
 
 const (
-	purpose = "console"
+	purpose    = "console"
+	passCookie = "console"
 	// maxScanAge holds even for a session that is remembered for longer.
 	maxScanAge     = 12 * time.Hour
 	maxReturnRoute = 2000
 )
 
-// admit lets through an active admin who scanned a code lately. The session is read afresh on each request, so a
-// demotion takes effect at once.
+// admit lets through an active admin who scanned the console's own code lately. The session is read afresh on each
+// request, so a demotion takes effect at once.
 func (c *console) admit(next handler) handler {
 	return func(v *visit) (err error) {
 		if v.session, err = c.Login.Session(v.r); err != nil {
@@ -31,7 +35,7 @@ func (c *console) admit(next handler) handler {
 		switch s := v.session; {
 		case s != nil && !s.User.Admin:
 			return v.refuseNonAdmin()
-		case s != nil && s.Method == storage.MethodScan && c.Store.Now().Sub(s.AuthTime) < maxScanAge:
+		case s != nil && v.scannedForConsole():
 			v.admitted, v.actor = true, adminhttp.Actor(v.r, "admin:"+s.User.Username)
 			return next(v)
 		case v.r.Method != http.MethodGet && v.r.Method != http.MethodHead:
@@ -39,6 +43,18 @@ func (c *console) admit(next handler) handler {
 		}
 		return v.beginSignIn()
 	}
+}
+
+// pass marks the one sign-in for which the phone named the console. Without it, an admin who approved any harmless
+// site on a hostile computer, or approved a relayed code, would hand over the whole installation.
+func (c *console) pass(s *storage.Session) string {
+	return hex.EncodeToString(c.Store.Box().MAC("console pass", s.ID, strconv.FormatInt(s.AuthTime.UnixMilli(), 10)))
+}
+
+func (v *visit) scannedForConsole() bool {
+	s := v.session
+	return s.Method == storage.MethodScan && v.Store.Now().Sub(s.AuthTime) < maxScanAge &&
+		secret.Equal(v.cookies.Get(v.r, passCookie), v.pass(s))
 }
 
 func (v *visit) refuseNonAdmin() error {
@@ -68,9 +84,9 @@ func (v *visit) beginSignIn() error {
 func (c *console) finishSignIn(w http.ResponseWriter, r *http.Request, answer *login.Answer) {
 	v := c.newVisit(w, r)
 	var route string
-	var shared bool
-	noteShared := func(_ context.Context, session *storage.Session) error {
-		shared = session.Shared
+	var started *storage.Session
+	noteSession := func(_ context.Context, session *storage.Session) error {
+		started = session
 		return nil
 	}
 	err := json.Unmarshal(answer.Request.Data, &route)
@@ -78,12 +94,13 @@ func (c *console) finishSignIn(w http.ResponseWriter, r *http.Request, answer *l
 	case err != nil:
 	case answer.Denied:
 		err = v.tell(http.StatusForbidden, "Not signed in", "The sign-in was cancelled, here or on the phone.")
-	case !answer.Collect(w, r, noteShared):
-	case shared:
+	case !answer.Collect(w, r, noteSession):
+	case started.Shared:
 		err = v.tell(http.StatusForbidden, "The console can't open on a shared computer",
 			"On the phone you said that this computer is shared, so it keeps no session, and the console needs one. "+
 				"Use a computer that you trust, and leave that choice off.")
 	default:
+		c.cookies.Set(w, passCookie, c.pass(started), 0)
 		c.Pages.Redirect(w, route)
 	}
 	if err != nil {

@@ -3,6 +3,7 @@ package console_test
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -58,6 +59,27 @@ func TestWhoGetsIn(t *testing.T) {
 		page = d.want(d.open("/users?search=user"), http.StatusOK, challenge)
 		r.Approve(d.user, page, "")
 		d.want(page.Reload(), http.StatusOK, "<h1>Users</h1>", `value="user"`)
+	})
+	r.Run("no admin who scanned for another site", func(_ *testing.T, r *rig.Rig) {
+		elsewhere := newDesk(r)
+		address, _ := url.Parse(r.Issuer)
+		d := &desk{r, r.Browser(), elsewhere.user}
+		r.AddSite(rig.Settings{"name": "QRP admin console"}).SignIn(d.browser, d.user)
+		d.want(d.open("/"), http.StatusOK, challenge)
+		d.want(d.browser.Post(r.Issuer+"/admin/new/user", nil), http.StatusForbidden, "Sign in again")
+
+		pass := slices.DeleteFunc(elsewhere.browser.HTTP.Jar.Cookies(address), func(c *http.Cookie) bool {
+			return c.Name != "qrp_console"
+		})
+		d.browser.HTTP.Jar.SetCookies(address, pass[:1])
+		page := d.want(d.open("/"), http.StatusOK, challenge)
+		r.Approve(d.user, page, "")
+		d.want(page.Reload(), http.StatusOK, "<h1>Overview</h1>")
+
+		// A later scan for a site renews the session, and must not renew the console with it.
+		r.Clock.Advance(time.Hour)
+		r.AddSite(nil).SignIn(d.browser, d.user, "prompt", "login")
+		d.want(d.open("/"), http.StatusOK, challenge)
 	})
 	r.Run("nobody on a shared computer", func(_ *testing.T, r *rig.Rig) {
 		d, page := signIn(r, addAdmin(r), "none")
