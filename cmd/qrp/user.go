@@ -26,7 +26,8 @@ type userCommands struct {
 	Enable        userEnable        `cmd:"" help:"Let a disabled user in again."`
 	Remove        userRemove        `cmd:"" help:"Delete a user for good."`
 	Unlock        userUnlock        `cmd:"" help:"Unlock phones that had ten wrong secrets."`
-	RemovePhone   userRemovePhone   `cmd:"" help:"Remove a lost phone, and end the sessions that it approved."`
+	RemovePhone   userRemovePhone   `cmd:"" help:"Remove a lost phone, end its sessions, and cancel the recovery codes."`
+	CancelCodes   userCancelCodes   `cmd:"" help:"Cancel a user's recovery codes."`
 	SignOut       userSignOut       `cmd:"" help:"End a user's sessions and tokens."`
 	ClearPincodes userClearPincodes `cmd:"" help:"Restore a user's budget of wrong six-digit codes."`
 }

@@ -60,8 +60,17 @@ type userRemovePhone struct {
 }
 
 func (c *userRemovePhone) Run(ctx context.Context, g *globals) error {
-	return c.act(ctx, g, "Removed the phone of %s.", func(service *admin.Service, id string) error {
+	const done = "Removed the phone of %s, and cancelled their recovery codes."
+	return c.act(ctx, g, done, func(service *admin.Service, id string) error {
 		return service.RemovePhone(ctx, operator(), id, c.Phone)
+	})
+}
+
+type userCancelCodes struct{ userArgument }
+
+func (c *userCancelCodes) Run(ctx context.Context, g *globals) error {
+	return c.act(ctx, g, "Cancelled the recovery codes of %s.", func(service *admin.Service, id string) error {
+		return service.CancelRecoveryCodes(ctx, operator(), id)
 	})
 }
 

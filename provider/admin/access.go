@@ -81,10 +81,21 @@ func (s *Service) UnlockPhone(ctx context.Context, actor Actor, userID, phoneID 
 	})
 }
 
-// RemovePhone deletes a phone, and ends the sessions and tokens that it approved.
+// RemovePhone deletes a phone, and ends the sessions and tokens that it approved. It cancels the user's recovery codes
+// too: a thief who had the phone may have made them.
 func (s *Service) RemovePhone(ctx context.Context, actor Actor, userID, phoneID string) error {
 	return s.forPhone(ctx, actor, userID, phoneID, "phone.remove", func(ctx context.Context) error {
-		return s.store.RemovePhone(ctx, userID, phoneID)
+		if err := s.store.RemovePhone(ctx, userID, phoneID); err != nil {
+			return err
+		}
+		return s.CancelRecoveryCodes(ctx, actor, userID)
+	})
+}
+
+// CancelRecoveryCodes ends all of a user's recovery codes.
+func (s *Service) CancelRecoveryCodes(ctx context.Context, actor Actor, userID string) error {
+	return s.forUser(ctx, actor, userID, "recovery.cancel", func(ctx context.Context, _ *storage.User) (string, error) {
+		return "", s.store.ReplaceRecoveryCodes(ctx, userID, nil)
 	})
 }
 

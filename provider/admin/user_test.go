@@ -185,3 +185,18 @@ func TestPhonesSessionsAndPincodes(t *testing.T) {
 		want(t, "at last", state(), "phones 1, locked 0, sessions 0, pincodes 0 and 0")
 	})
 }
+
+func TestAThiefsRecoveryCodesEnd(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, f *fixture) {
+		ctx, id := t.Context(), f.addUser("ada", admin.UserChange{}).UserID
+		for code, step := range map[string]func() error{
+			"with the phone": func() error { return f.RemovePhone(ctx, actor, id, f.addPhone(id)) },
+			"by themselves":  func() error { return f.CancelRecoveryCodes(ctx, actor, id) },
+		} {
+			check(f.store.ReplaceRecoveryCodes(ctx, id, []string{code}))
+			check(step())
+			want(t, code, errorOf(f.store.SpendRecoveryCode(ctx, code)), storage.ErrNotFound)
+		}
+		want(t, "entries", len(f.events(storage.EventFilter{Action: "recovery.cancel"})), 2)
+	})
+}

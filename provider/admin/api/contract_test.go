@@ -201,6 +201,7 @@ func manageAccess(c *client) {
 	ends(func() string { return "DELETE " + user + "/sessions" })
 	c.call("POST "+user+"/phones/"+u.Phone.ID()+"/unlock", "", http.StatusNoContent)
 	ends(func() string { return "DELETE " + user + "/phones/" + u.Phone.ID() })
+	c.call("DELETE "+user+"/recovery-codes", "", http.StatusNoContent)
 	c.call("DELETE "+user+"/wrong-pincodes", "", http.StatusNoContent)
 }
 

@@ -107,6 +107,7 @@ paths:
       operationId: removePhone
       tags: [users]
       summary: Remove a phone, and end the sessions and tokens that it approved
+      description: The user's recovery codes are cancelled too.
       responses:
         "204": { description: Done }
         default: { $ref: "#/components/responses/Problem" }
@@ -118,6 +119,16 @@ paths:
       operationId: unlockPhone
       tags: [users]
       summary: Forget a phone's wrong secrets
+      responses:
+        "204": { description: Done }
+        default: { $ref: "#/components/responses/Problem" }
+  /users/{id}/recovery-codes:
+    parameters:
+      - { $ref: "#/components/parameters/userID" }
+    delete:
+      operationId: cancelRecoveryCodes
+      tags: [users]
+      summary: Cancel a user's recovery codes
       responses:
         "204": { description: Done }
         default: { $ref: "#/components/responses/Problem" }

@@ -29,6 +29,7 @@ var routes = []route{
 	{http.MethodDelete, "/users/{id}/invitations", noContent, "", withdrawInvitations},
 	{http.MethodPost, "/users/{id}/phones/{phone}/unlock", noContent, "", unlockPhone},
 	{http.MethodDelete, "/users/{id}/phones/{phone}", noContent, "", removePhone},
+	{http.MethodDelete, "/users/{id}/recovery-codes", noContent, "", cancelRecoveryCodes},
 	{http.MethodDelete, "/users/{id}/sessions", noContent, "", endSessions},
 	{http.MethodDelete, "/users/{id}/sessions/{session}", noContent, "", endSession},
 	{http.MethodDelete, "/users/{id}/wrong-pincodes", noContent, "", clearPincodes},

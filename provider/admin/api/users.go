@@ -69,6 +69,10 @@ func removePhone(c *call) (any, error) {
 	return nil, c.RemovePhone(c.ctx, c.actor, c.path("id"), c.path("phone"))
 }
 
+func cancelRecoveryCodes(c *call) (any, error) {
+	return nil, c.CancelRecoveryCodes(c.ctx, c.actor, c.path("id"))
+}
+
 func endSessions(c *call) (any, error) { return nil, c.EndSessions(c.ctx, c.actor, c.path("id")) }
 
 func endSession(c *call) (any, error) {

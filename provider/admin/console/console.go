@@ -74,6 +74,7 @@ var actions = map[string]struct{ act, page handler }{
 	"/users/{id}/remove":         {removeUser, showUser},
 	"/users/{id}/unlock-phone":   {unlockPhone, showUser},
 	"/users/{id}/remove-phone":   {removePhone, showUser},
+	"/users/{id}/cancel-codes":   {cancelRecoveryCodes, showUser},
 	"/users/{id}/end-session":    {endSession, showUser},
 	"/users/{id}/end-sessions":   {endSessions, showUser},
 	"/users/{id}/clear-pincodes": {clearPincodes, showUser},

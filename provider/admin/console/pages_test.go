@@ -94,12 +94,14 @@ func TestForms(t *testing.T) {
 		}))
 		r.Must(r.Store.TryPincode(t.Context(), u.Username,
 			func(storage.WrongPincodes) (bool, error) { return true, nil }))
+		r.Must(r.Store.ReplaceRecoveryCodes(t.Context(), u.ID, []string{"a code"}))
 		d.want(d.open("/users?show=locked"), http.StatusOK, u.Username)
 		d.want(d.submit(d.open("/"), "/clear-pincodes"), http.StatusOK, "<strong>0</strong> of 300")
 		page := d.submit(d.open("/users/"+u.ID), "/invite")
 		for _, step := range [][2]string{
+			{"/cancel-codes", "1 recovery code can"},
 			{"/uninvite", "An invitation is open"}, {"/unlock-phone", ">Locked<"}, {"/clear-pincodes", "1 of 10 wrong"},
-			{"/end-session", "By scan"}, {"/remove-phone", "Recovery codes left"}, {"/disable",
+			{"/end-session", "By scan"}, {"/remove-phone", "Test phone</span>"}, {"/disable",
 				"New invitation"}, {"/enable", ">Disabled<"},
 		} {
 			if page = d.submit(d.want(page, http.StatusOK, step[1]), step[0]); strings.Contains(page.Text, step[1]) {

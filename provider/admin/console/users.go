@@ -144,7 +144,12 @@ func unlockPhone(v *visit) error {
 }
 
 func removePhone(v *visit) error {
-	return v.backToUser(v.Admin.RemovePhone(v.ctx, v.actor, v.id(), v.posted.Get("item")), "Removed the phone.")
+	err := v.Admin.RemovePhone(v.ctx, v.actor, v.id(), v.posted.Get("item"))
+	return v.backToUser(err, "Removed the phone, and cancelled the recovery codes.")
+}
+
+func cancelRecoveryCodes(v *visit) error {
+	return v.backToUser(v.Admin.CancelRecoveryCodes(v.ctx, v.actor, v.id()), "Cancelled the recovery codes.")
 }
 
 func endSession(v *visit) error {
