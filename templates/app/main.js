@@ -97,7 +97,7 @@ async function followLink() {
 
 async function start() {
   if (!isSecureContext) throw new Problem("error.insecure");
-  if (!crypto.subtle || !AbortSignal.timeout) throw new Problem("error.old_browser");
+  if (!crypto.subtle || !navigator.locks || !AbortSignal.timeout) throw new Problem("error.old_browser");
   if ((await listAccounts()).length > 0) askForLastingStorage();
 
   startNavigation(() => showHome(info).catch(showDeadEnd));

@@ -76,6 +76,24 @@ describe("the account page", () => {
     await phone.sees("Your phone is your key");
   });
 
+  test("two windows that replace the keys at once take turns", async () => {
+    const first = await stage.enrolledPhone();
+    const second = Object.assign(stage.asPhone(await first.page.context().newPage()), { username: first.username });
+    for (const phone of [first, second]) {
+      await phone.manage(password);
+      await phone.tap("Replace this phone’s keys");
+      await phone.enter(password);
+      assert.equal(await phone.page.getAttribute("[type=password]", "autocomplete"), "off");
+    }
+    const secondWaits = () => first.page.evaluate(async () => (await navigator.locks.query()).pending.length > 0);
+    const bothBegan = until("one window waits for the other", secondWaits);
+    stage.relay.rule = async (_, forward) => (await bothBegan) && forward();
+    await first.waitWithoutLimit();
+    for (const phone of [first, second]) await phone.tap("Replace the keys");
+    for (const phone of [first, second]) await phone.isTold("This phone has new keys");
+    await first.manage();
+  });
+
   test("a site's access is withdrawn, a session is signed out, and history shows what failed", async () => {
     const phone = await stage.enrolledPhone();
     const computer = await stage.newComputer();

@@ -93,9 +93,11 @@ describe("approving", () => {
     stage.mendNetwork();
     const computer = await asked(phone);
     await phone.sees("Sign in to Team Wiki?");
+    await phone.page.getByLabel("Stay signed in").selectOption("No, it is a shared computer");
     stage.lose("approve", "request");
     await phone.approve();
     await phone.reads("The server didn’t answer");
+    await phone.reads("tick the box for a shared computer");
     await computer.typeIn(phone.username, await phone.code("Pincode"));
     await computer.landsAs(phone.username);
   });
@@ -192,6 +194,11 @@ describe("approving", () => {
     await phone.reads("You are signing in with this very browser");
     await phone.approve();
     await browser.landsAs(phone.username);
+
+    stage.relay.rule = fromAnotherNetwork;
+    await phone.open(await browser.begin(stage.site, { prompt: "login" }));
+    await phone.reads("on a different network");
+    stage.mendNetwork();
 
     const tab = stage.asComputer(await phone.page.context().newPage());
     await phone.open(await tab.begin(stage.site, { prompt: "login" }));

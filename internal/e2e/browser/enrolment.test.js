@@ -100,6 +100,21 @@ describe("invitations and recovery", () => {
     await third.sees("This phone is ready");
   });
 
+  test("a username that has passed to someone else costs no keys, even while they are refused", async () => {
+    const phone = await stage.enrolledPhone({ username: "sam" });
+    await stage.server.cli("user", "set", "sam", "--username", "samuel");
+    await stage.server.cli("user", "disable", "samuel");
+    const { invite_url } = await stage.newUser("sam");
+    await phone.enrol({ invite_url: invite_url.replace("u=sam", "u=bonus") }, pin);
+    await phone.reads("The link said bonus, but the account is sam");
+
+    await stage.server.cli("user", "enable", "samuel");
+    await phone.open();
+    await phone.reads("samuel");
+    phone.username = "samuel";
+    await phone.manage(password);
+  });
+
   test("an admin's new invitation replaces keys whose secret is forgotten", async () => {
     const phone = await stage.enrolledPhone();
     await phone.enrol(await stage.server.cli("user", "invite", phone.username), pin);

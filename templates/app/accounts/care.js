@@ -9,7 +9,7 @@ import { loadAccount, requireWorking, updateAccount } from "./store.js";
 
 /** @import { Unlocked } from "./enrolment.js" */
 /** @import { Account, Way } from "./store.js" */
-/** @typedef {{ nonce: string, secret_version: number }} Status */
+/** @typedef {{ username: string, nonce: string, secret_version: number }} Status */
 
 /**
  * Asks `status`, and with its answer settles any change whose outcome wasn't known.
@@ -21,10 +21,10 @@ export async function settle(id, patience) {
   const known = await loadAccount(id);
   const { status, keys } = await statusByNewestKeys(known, patience);
   const { pendingKeys, pendingSecret } = known;
-  if (!pendingKeys && !pendingSecret) return { account: known, status };
+  if (!pendingKeys && !pendingSecret && status.username === known.username) return { account: known, status };
 
   /** @type {Partial<Account>} */
-  const changes = {};
+  const changes = { username: status.username };
   // With the nonce unchanged the request may still arrive, so nothing is settled.
   if (pendingKeys && (keys === pendingKeys.keys || status.nonce !== pendingKeys.nonce)) {
     Object.assign(changes, { keys, pendingKeys: undefined });
@@ -121,12 +121,21 @@ async function finish(id, sending, done, tookEffect) {
 export class OutcomeUnknown extends Error {}
 
 /**
+ * A second window would otherwise write its own record over that of a change which is on its way.
+ * @param {() => Promise<Unlocked>} change
+ */
+const alone = (change) => navigator.locks.request(`qrp-change ${issuer}`, change);
+
+/**
  * @param {Unlocked} unlocked
  * @param {string} secret
  * @param {Way} way
  * @returns {Promise<Unlocked>}
  */
-export async function changeSecret(unlocked, secret, way) {
+export const changeSecret = (unlocked, secret, way) => alone(() => sendNewSecret(unlocked, secret, way));
+
+/** @type {typeof changeSecret} */
+async function sendNewSecret(unlocked, secret, way) {
   const { account, status } = await settleForGood(unlocked);
   const unlockKey = await deriveUnlockKey(secret, account.keys.salt);
   const version = status.secret_version;
@@ -142,7 +151,10 @@ export async function changeSecret(unlocked, secret, way) {
  * @param {string} secret
  * @returns {Promise<Unlocked>}
  */
-export async function replaceKeys(id, secret) {
+export const replaceKeys = (id, secret) => alone(() => sendNewKeys(id, secret));
+
+/** @type {typeof replaceKeys} */
+async function sendNewKeys(id, secret) {
   const { unlocked } = await unlock(id, secret);
   const { account, status } = await settleForGood(unlocked);
   const keys = await makeKeys();

@@ -4,10 +4,19 @@ import { isRefusal, Refusal, send, Unreachable } from "../protocol/api.js";
 import { toBase64url } from "../protocol/bytes.js";
 import { makeKeys } from "../protocol/keys.js";
 import { deriveUnlockKey } from "../protocol/proof.js";
-import { addAccount, allRecords, deleteAccount, loadAccount, requireWorking, updateAccount } from "./store.js";
+import {
+  addAccount,
+  allRecords,
+  deleteAccount,
+  listAccounts,
+  loadAccount,
+  requireWorking,
+  updateAccount,
+} from "./store.js";
 
 /** @import { Account, Way } from "./store.js" */
 /** @typedef {{ account: Account, unlockKey: import("../protocol/bytes.js").Bytes }} Unlocked */
+/** @typedef {{ username: string, status: "active" | "pending" }} Standing */
 
 /** After this long, no request that a draft sent can still be on its way. */
 const draftLifetime = 24 * 60 * 60 * 1000;
@@ -44,31 +53,43 @@ export async function enrol({ account, unlockKey }, act, fields) {
 }
 
 /**
- * New keys for a user supersede older ones in this browser, which would be a second entry with the same name.
  * @param {Account} draft
- * @param {{ username: string, status?: "active" | "pending" }} answer
+ * @param {Standing} standing
  */
-async function confirm(draft, { username, status = "active" }) {
+async function confirm(draft, { username, status }) {
   const account = await updateAccount(draft.id, () => ({ username, status }));
-  for (const other of await allRecords()) {
-    if (other.username === username && other.createdAt < account.createdAt) await deleteAccount(other.id);
+  for (const other of await listAccounts()) {
+    if (other.username !== username || other.createdAt >= account.createdAt) continue;
+    // The name may have passed to another user, so the older keys are set aside until the server says whose they are.
+    await refresh(await updateAccount(other.id, () => ({ status: "retired" }))).catch(() => {});
   }
   return account;
 }
 
 /**
- * Asks the server about enrolments whose answer was lost and registrations that awaited an admin.
+ * Brings a record in line with what the server says of its keys.
+ * @param {Account} account
+ * @returns {Promise<boolean>} Whether it changed.
+ */
+async function refresh(account) {
+  /** @type {Standing} */
+  const { username, status } = await send(account.keys, "status");
+  if (username === account.username && status === account.status) return false;
+  const superseded = account.status === "retired" && (await listAccounts()).some((it) => it.username === username);
+  if (superseded) await deleteAccount(account.id);
+  else await confirm(account, { username, status });
+  return true;
+}
+
+/**
+ * Learns of enrolments whose answer was lost, and of accounts that an admin has approved or renamed.
  * @returns {Promise<boolean>} Whether any account changed.
  */
 export async function catchUp() {
   let changed = false;
-  for (const account of await allRecords()) {
-    if (account.status === "active") continue;
+  for (const account of (await allRecords()).reverse()) {
     try {
-      const answer = await send(account.keys, "status");
-      if (answer.status === account.status) continue;
-      await confirm(account, answer);
-      changed = true;
+      changed = (await refresh(account)) || changed;
     } catch (error) {
       if (error instanceof Unreachable) break;
       const abandoned = account.status === "draft" && Date.now() - account.createdAt > draftLifetime;

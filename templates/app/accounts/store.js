@@ -13,7 +13,8 @@ import { keysWork } from "../protocol/keys.js";
  * @typedef {object} Account
  * @property {string} id Local to this browser, and the same when the keys are replaced.
  * @property {string} username
- * @property {"draft" | "pending" | "active"} status A draft's enrolment has had no answer yet.
+ * @property {"draft" | "pending" | "active" | "retired"} status A draft's enrolment has had no answer yet. Retired keys
+ *   gave way to newer ones under the same username. The user sees neither.
  * @property {number} createdAt
  * @property {Keys} keys
  * @property {Way} way
@@ -72,7 +73,9 @@ export async function allRecords() {
   return records.filter(Boolean).sort((a, b) => a.createdAt - b.createdAt);
 }
 
-export const listAccounts = async () => (await allRecords()).filter(({ status }) => status !== "draft");
+export async function listAccounts() {
+  return (await allRecords()).filter(({ status }) => status === "active" || status === "pending");
+}
 
 /**
  * @param {string} id

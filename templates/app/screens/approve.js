@@ -70,7 +70,7 @@ async function scan(account, link) {
 
 /** @param {Scanned} scanned */
 function whereabouts({ return_url, same_network }) {
-  if (return_url) return notice(t("request.same_browser"));
+  if (return_url && same_network !== false) return notice(t("request.same_browser"));
   if (same_network) return paragraph(t("request.same_network"));
   if (same_network !== false) return notice(t("request.unknown_network"));
   const text = h("p", {}, h("strong", {}, t("request.other_network")), " ", t("request.other_network_advice"));
@@ -97,7 +97,13 @@ function showRequest(request, session = "browser") {
     button([icon("cross"), t("request.deny")], () => deny(request), "button deny"),
     button([icon("check"), t("request.approve")], () => askToApprove(request, length.value), "button primary"),
   );
-  const byPincode = () => askForPincode(account, link, () => showRequest(request), "asked");
+  const byPincode = () =>
+    askForPincode(
+      account,
+      { ...link, shared: length.value === "none" },
+      () => showRequest(request, length.value),
+      "asked",
+    );
   const body = [
     messageBox(link),
     whereabouts(scanned),
@@ -139,7 +145,9 @@ async function approve(request, session, secret) {
     await send(account.keys, "approve", { key: link.key, proof, session }, signInPatience);
   } catch (error) {
     const unreachable = error instanceof Unreachable;
-    if (unreachable && !link.refusesPincodes) return showPincode(account, link, secret, t("pincode.answer_lost"));
+    if (unreachable && !link.refusesPincodes) {
+      return showPincode(account, { ...link, shared: session === "none" }, secret, t("pincode.answer_lost"));
+    }
     if (unreachable || isRefusal(error, "wrong_secret", "slow_down")) throw error;
     return showProblem(t("request.refused"), error);
   }

@@ -50,7 +50,7 @@ function firstEntry(choosing, kind) {
       await choosing.onChosen(secret, way);
     });
   }
-  const input = secretInput(kind, "new-password");
+  const input = secretInput(kind);
   return form([hint, input.element], t("continue"), () => {
     const secret = input.take();
     const flaw = objection(kind, secret, choosing.username);
@@ -65,7 +65,7 @@ function firstEntry(choosing, kind) {
  * @param {string} secret
  */
 function showSecondEntry(choosing, kind, secret) {
-  const input = secretInput(kind, "new-password");
+  const input = secretInput(kind);
   const compare = () => {
     if (input.take() !== secret) throw new Problem("choose.mismatch");
     return choosing.onChosen(secret, { kind });

@@ -54,7 +54,7 @@ function follow({ act, title, controls, read, username, interrupted }) {
   async function submit(keys) {
     try {
       const ticket = act === "register" ? (await fetchInfo()).ticket : undefined;
-      await showReady(await enrol(keys, act, { ...entries(), ticket }), interrupted);
+      await showReady(await enrol(keys, act, { ...entries(), ticket }), interrupted, username);
     } catch (error) {
       if (isRefusal(error, ...mendable)) {
         showDetails();
@@ -135,8 +135,9 @@ export function showRecovery(interrupted) {
 /**
  * @param {Unlocked} unlocked
  * @param {Interrupted} [interrupted]
+ * @param {string} [promised] The username in the invitation's link, which anyone can have written.
  */
-async function showReady(unlocked, interrupted) {
+async function showReady(unlocked, interrupted, promised) {
   const { account } = unlocked;
   const { username } = account;
   if (account.status === "pending") {
@@ -149,6 +150,7 @@ async function showReady(unlocked, interrupted) {
   const resume = interrupted && button(t("ready.resume", { site: interrupted.site }), next, "button primary");
   const demo = info?.demo && !interrupted;
   const body = [
+    promised && promised !== username && notice(t("ready.other_name", { promised, username }), "bad"),
     paragraph(t("ready.text", { username })),
     resume,
     demo && demoOffer(),

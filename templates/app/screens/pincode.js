@@ -11,11 +11,15 @@ import { messageBox, requestTitle } from "./request.js";
 import { askSecret } from "./unlock.js";
 
 /** @import { Account } from "../accounts/store.js" */
-/** @import { ChallengeLink } from "../protocol/link.js" */
+
+/**
+ * `shared` is the user's wish not to stay signed in, which a pincode can't carry.
+ * @typedef {import("../protocol/link.js").ChallengeLink & { shared?: boolean }} Asked
+ */
 
 /**
  * @param {Account} account
- * @param {ChallengeLink} link
+ * @param {Asked} link
  * @param {import("../ui/screen.js").Action} goOnline
  * @param {"offline" | "asked"} why
  */
@@ -55,7 +59,7 @@ function codeBox(label, code, classes) {
 
 /**
  * @param {Account} account
- * @param {ChallengeLink} link
+ * @param {Asked} link
  * @param {string} secret
  * @param {string} [remark]
  */
@@ -70,7 +74,7 @@ export async function showPincode(account, link, secret, remark) {
 
 /**
  * @param {Account} account
- * @param {ChallengeLink} link
+ * @param {Asked} link
  * @param {{ pincode: string, extension: string }[]} codes
  * @param {string} [remark]
  */
@@ -80,6 +84,7 @@ function showCodes(account, link, [shown, spare], remark) {
     remark && notice(remark, "warn"),
     messageBox(link),
     paragraph(t("pincode.instructions")),
+    link.shared && notice(t("pincode.shared"), "warn"),
     h(
       "div",
       { class: "codes" },

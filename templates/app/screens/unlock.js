@@ -51,7 +51,7 @@ function entry({ label, onSecret }, way) {
   if (way.kind === "biometric") {
     return form([notice(t("unlock.biometric"))], label, async () => onSecret(await biometricSecret(way)));
   }
-  const input = secretInput(way.kind, "current-password");
+  const input = secretInput(way.kind);
   return form([input.element], label, () => {
     const secret = input.take();
     // A slip of the thumb shouldn't cost one of the ten tries.

@@ -8,12 +8,11 @@ import { patternInput } from "./pattern.js";
 
 /**
  * @param {"password" | "pin" | "pattern"} kind
- * @param {"current-password" | "new-password"} purpose
  * @returns {SecretInput}
  */
-export function secretInput(kind, purpose) {
+export function secretInput(kind) {
   if (kind === "pattern") return patternInput();
-  return kind === "pin" ? pinInput() : passwordInput(purpose);
+  return kind === "pin" ? pinInput() : passwordInput();
 }
 
 /** @param {HTMLInputElement} input */
@@ -23,11 +22,11 @@ function takeFrom(input) {
   return value;
 }
 
-/** @param {string} purpose */
-function passwordInput(purpose) {
+function passwordInput() {
   const input = h("input", {
     type: "password",
-    autocomplete: purpose,
+    // Saved in the phone's password manager, the secret would lie beside the keys.
+    autocomplete: "off",
     autocapitalize: "none",
     autocorrect: "off",
     spellcheck: "false",
