@@ -29,7 +29,7 @@ const (
 
 type postgresEngine struct {
 	pool *pgxpool.Pool
-	// changed carries the ids of changed sign-ins to the goroutine that tells the other nodes.
+	// changed carries "id:version" of changed sign-ins to the goroutine that tells the other nodes.
 	changed chan string
 	pulse   pulse
 }

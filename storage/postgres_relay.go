@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"log/slog"
+	"strconv"
 	"strings"
 	"time"
 
@@ -11,8 +12,8 @@ import (
 
 const (
 	notifyPause = 10 * time.Millisecond
-	// maxNotified ids fit in a notification's 8000 bytes.
-	maxNotified   = 200
+	// maxNotified changes fit in a notification's 8000 bytes.
+	maxNotified   = 150
 	checkInterval = time.Second
 )
 
@@ -65,8 +66,10 @@ func (e *postgresEngine) listenOnce(ctx context.Context, ws *watchers) error {
 		if err != nil {
 			return err
 		}
-		for id := range strings.FieldsSeq(notification.Payload) {
-			ws.wake(id, unknownVersion)
+		for change := range strings.FieldsSeq(notification.Payload) {
+			id, number, _ := strings.Cut(change, ":")
+			version, _ := strconv.ParseInt(number, 10, 64) // what isn't understood is left to checkWatched
+			ws.wake(id, version)
 		}
 	}
 }

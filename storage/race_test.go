@@ -220,6 +220,12 @@ func TestWatchersHearOfChanges(t *testing.T) {
 				b.t.Fatal("the watcher heard nothing")
 			}
 			watch.Stop()
+
+			current := b.WatchSignIn(in.ID, in.Version+1)
+			if b.watchers.wake(in.ID, in.Version+1); len(current.C) > 0 {
+				b.t.Error("a late notification woke a watcher that already knew")
+			}
+			current.Stop()
 		}
 		if left := b.watchers.ids(); len(left) != 0 {
 			b.t.Errorf("still watched: %v", left)

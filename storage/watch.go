@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"strconv"
 	"sync"
 )
 
@@ -47,12 +48,12 @@ func (w *Watch) Stop() {
 	}
 }
 
-// wake wakes the watchers of id, but for those that already know the version current.
+// wake wakes the watchers of id, but for those that already know the version current or a later one.
 func (ws *watchers) wake(id string, current int64) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	for w := range ws.byID[id] {
-		if w.version != current {
+		if w.version < current {
 			select {
 			case w.wake <- struct{}{}:
 			default:
@@ -60,9 +61,6 @@ func (ws *watchers) wake(id string, current int64) {
 		}
 	}
 }
-
-// unknownVersion wakes every watcher.
-const unknownVersion = -1
 
 func (ws *watchers) ids() []string {
 	ws.mu.Lock()
@@ -74,11 +72,11 @@ func (ws *watchers) ids() []string {
 	return ids
 }
 
-func (s *Store) announce(id string) {
-	s.watchers.wake(id, unknownVersion)
+func (s *Store) announce(id string, version int64) {
+	s.watchers.wake(id, version)
 	if e, ok := s.engine.(*postgresEngine); ok {
 		select {
-		case e.changed <- id:
+		case e.changed <- id + ":" + strconv.FormatInt(version, 10):
 		default: // the other nodes' checks will find it
 		}
 	}
