@@ -17,15 +17,23 @@ type Brand struct {
 	Name string
 	// Logo is the image's path.
 	Logo string
+	// Themed is true if there is an accent colour, for which a page needs /brand/theme.css.
+	Themed bool
 }
 
 // Brand reads the brand. If the database is away it is the default, so that the page which says so still shows.
 func (p *Renderer) Brand(ctx context.Context) Brand {
+	brand := Brand{Name: "QRP", Logo: p.staticPath() + "/icon.svg"}
 	name, err := p.store.Setting(ctx, storage.SettingBrandName)
 	if err != nil {
-		return Brand{"QRP", p.issuer.Path() + "/static/icon.svg"}
+		return brand
 	}
-	return Brand{cmp.Or(name, "QRP"), p.issuer.Path() + "/brand/logo"}
+	color, _ := p.store.Setting(ctx, storage.SettingBrandColor)
+	brand.Name, brand.Themed = cmp.Or(name, brand.Name), color != ""
+	if logo, _ := p.store.Setting(ctx, storage.SettingBrandLogo); logo != "" {
+		brand.Logo = p.issuer.Path() + "/brand/logo"
+	}
+	return brand
 }
 
 func (p *Renderer) serveLogo(w http.ResponseWriter, r *http.Request) {

@@ -26,9 +26,13 @@ func (l *Language) T(key string, pairs ...string) string {
 	if !ok {
 		return key
 	}
-	if len(pairs) == 0 {
+	switch len(pairs) {
+	case 0:
 		return text
+	case 2:
+		return strings.ReplaceAll(text, "{"+pairs[0]+"}", pairs[1])
 	}
+	// All at once, so that one value can't bring in a placeholder for the next.
 	replacements := make([]string, 0, len(pairs))
 	for i := 0; i+1 < len(pairs); i += 2 {
 		replacements = append(replacements, "{"+pairs[i]+"}", pairs[i+1])

@@ -28,13 +28,15 @@ type Renderer struct {
 	// templates are parsed at their first use, which keeps the start quick.
 	templates map[string]func() (*template.Template, error)
 	crossSite *http.CrossOriginProtection
+	// release is a hash of all the static files.
+	release func() string
 }
 
 // New reads the texts and lists the pages.
 func New(files fs.FS, at issuer.Issuer, store *storage.Store) (*Renderer, error) {
 	p := &Renderer{
 		files: files, issuer: at, store: store, templates: map[string]func() (*template.Template, error){},
-		crossSite: http.NewCrossOriginProtection(),
+		crossSite: http.NewCrossOriginProtection(), release: sync.OnceValue(func() string { return hashStatic(files) }),
 	}
 	entries, err := fs.ReadDir(files, "pages")
 	if err != nil {
@@ -76,18 +78,24 @@ type Page struct {
 type view struct {
 	*Language
 	// Base is the issuer's path, the prefix of every link.
-	Base  string
-	Brand Brand
-	Data  any
+	Base string
+	// Static is the prefix of styles and scripts.
+	Static string
+	Brand  Brand
+	Data   any
 }
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // Render sends a page.
 func (p *Renderer) Render(w http.ResponseWriter, r *http.Request, page Page) {
 	language := p.Language(r, page.Locales)
-	var body bytes.Buffer
+	body := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(body)
+	body.Reset()
 	tmpl, err := p.templates[page.Name]()
 	if err == nil {
-		err = tmpl.Execute(&body, view{language, p.issuer.Path(), p.Brand(r.Context()), page.Data})
+		err = tmpl.Execute(body, view{language, p.issuer.Path(), p.staticPath(), p.Brand(r.Context()), page.Data})
 	}
 	if err != nil {
 		slog.ErrorContext(r.Context(), "a page could not be rendered", "page", page.Name, "error", err)
