@@ -85,6 +85,18 @@ func (c *Connections) evict(conn net.Conn) {
 	cut(conn)
 }
 
+// AnyUnused reports whether a connection has yet to send its first request.
+func (c *Connections) AnyUnused() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, known := range c.open {
+		if !known.used {
+			return true
+		}
+	}
+	return false
+}
+
 // CloseUnused closes the connections that never sent a request, for which a server that is stopping would wait.
 func (c *Connections) CloseUnused() {
 	c.mu.Lock()

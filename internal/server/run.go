@@ -21,10 +21,10 @@ const (
 	// writeTimeout outlasts a long poll. An admin's import and export move their own deadlines.
 	writeTimeout = time.Minute
 	// idleTimeout outlasts those of common proxies, which should be the ones to hang up.
-	idleTimeout  = 2 * time.Minute
-	maxStreams   = 100
-	lastRequests = 200 * time.Millisecond
-	stopTimeout  = 20 * time.Second
+	idleTimeout      = 2 * time.Minute
+	maxStreams       = 100
+	firstRequestWait = time.Second
+	stopTimeout      = 20 * time.Second
 )
 
 // A Port is a listener and what it serves.
@@ -71,8 +71,11 @@ func (s *Server) Run(ctx context.Context, ports []Port, stopDelay time.Duration)
 	for _, port := range ports {
 		_ = port.Listener.Close()
 	}
-	if s.front.connections.Held() > 0 {
-		time.Sleep(lastRequests)
+	for deadline := time.Now().Add(firstRequestWait); time.Now().Before(deadline); {
+		settled := !connections.AnyUnused()
+		if time.Sleep(10 * time.Millisecond); settled {
+			break
+		}
 	}
 	s.Drain()
 	shutDown(servers)

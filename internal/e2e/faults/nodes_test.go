@@ -35,6 +35,7 @@ http {
 			proxy_set_header X-Forwarded-For $remote_addr;
 			proxy_set_header X-Request-Id $request_id;
 			proxy_connect_timeout 2s;
+			proxy_next_upstream error timeout non_idempotent;
 		}
 	}
 }`
@@ -72,9 +73,9 @@ func TestSignInsOutliveTheirNodes(t *testing.T) {
 		}
 	}
 
-	// A request that dies with its node is lost. If nginx repeats it, the step may have been taken already.
+	// nginx repeats a request that died with its node, by when the step may have been taken already.
 	load := users.load(6, func(err error) bool {
-		return statusOf(err) == http.StatusGone || strings.Contains(err.Error(), "Bad Gateway")
+		return statusOf(err) == http.StatusGone || strings.Contains(err.Error(), "the code has been used")
 	})
 	across(func() {
 		load.await(scale(10, 200))
