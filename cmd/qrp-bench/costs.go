@@ -7,7 +7,6 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
-	"time"
 
 	"qrp.example/qrp/internal/secret"
 )
@@ -68,26 +67,22 @@ func workload(ctx context.Context, s *site, methods []signInMethod, users []*use
 }
 
 func (c *costsCommand) Run(ctx context.Context, s *settings) error {
-	unit, err := signatureCost(s.Duration)
-	if err != nil {
-		return err
-	}
-	fmt.Printf("One RSA-2048 signature: %.3f ms of CPU. %d clients; the median of %d rounds of %v.\n\n",
-		milliseconds(unit), s.Clients, s.Rounds, s.Duration)
-	fmt.Println("| Server | Operation | Server CPU, ms | Database CPU, ms | Both, in signatures | A second | p50, ms | p99, ms | Peak MB |")
-	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |")
+	fmt.Printf("%d clients; the median of %d rounds of %v. CPU and latency are in milliseconds.\n\n",
+		s.Clients, s.Rounds, s.Duration)
+	fmt.Println("| Server | Operation | Server CPU | Database CPU | A signature | In signatures | A second | p50 | p99 | Peak MB |")
+	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: | ---: |")
 	if err := s.eachEngine(ctx, func(in *installation) error {
 		return in.serving(ctx, in.address, func(node *process) error {
 			users, err := in.enrol(ctx, usersPerClient*s.Clients)
 			if err != nil {
 				return err
 			}
-			return c.report(ctx, s, subject{"QRP, " + in.engine, node, in.databasePID, in.site, in.site.methods(), users}, unit)
+			return c.report(ctx, s, subject{"QRP, " + in.engine, node, in.databasePID, in.site, in.site.methods(), users})
 		})
 	}); err != nil || c.Peer == "" {
 		return err
 	}
-	return c.reportPeer(ctx, s, unit)
+	return c.reportPeer(ctx, s)
 }
 
 // A subject is a running server, and what it takes to drive it.
@@ -100,7 +95,7 @@ type subject struct {
 	users       []*user
 }
 
-func (c *costsCommand) report(ctx context.Context, s *settings, sub subject, unit time.Duration) error {
+func (c *costsCommand) report(ctx context.Context, s *settings, sub subject) error {
 	operations, err := workload(ctx, sub.site, sub.methods, sub.users, nil)
 	if err != nil {
 		return err
@@ -113,14 +108,14 @@ func (c *costsCommand) report(ctx context.Context, s *settings, sub subject, uni
 		if err != nil {
 			return err
 		}
-		fmt.Printf("| %s | %s | %.3f | %.3f | %.2f | %.0f | %.1f | %.1f | %.0f |\n", sub.name, op.name,
-			milliseconds(m.server), milliseconds(m.database), m.total().Seconds()/unit.Seconds(), m.perSecond,
+		fmt.Printf("| %s | %s | %.3f | %.3f | %.2f | %.2f | %.0f | %.1f | %.1f | %.0f |\n", sub.name, op.name,
+			milliseconds(m.server), milliseconds(m.database), milliseconds(m.signature), m.inSignatures(), m.perSecond,
 			milliseconds(m.percentile(50)), milliseconds(m.percentile(99)), sub.node.peakMegabytes())
 	}
 	return nil
 }
 
-func (c *costsCommand) reportPeer(ctx context.Context, s *settings, unit time.Duration) error {
+func (c *costsCommand) reportPeer(ctx context.Context, s *settings) error {
 	address, err := freeAddress()
 	if err != nil {
 		return err
@@ -141,5 +136,5 @@ func (c *costsCommand) reportPeer(ctx context.Context, s *settings, unit time.Du
 		users[i] = &user{id: secret.ID()}
 	}
 	methods := []signInMethod{{"sign-in, with no check of the user", peer.signInAtPeer}}
-	return c.report(ctx, s, subject{"oidc-provider, in memory", node, 0, peer, methods, users}, unit)
+	return c.report(ctx, s, subject{"oidc-provider, in memory", node, 0, peer, methods, users})
 }

@@ -32,7 +32,7 @@ type population struct {
 func (p *population) pick() tokens { return p.tokens[rand.IntN(len(p.tokens))] }
 
 func (c *growthCommand) Run(ctx context.Context, s *settings) error {
-	fmt.Println("| Database | Users | Operation | CPU, ms | Against the first size | p99, ms |\n| --- | ---: | --- | ---: | ---: | ---: |")
+	fmt.Println("| Database | Users | Operation | CPU, in signatures | Against the first size | p99, ms |\n| --- | ---: | --- | ---: | ---: | ---: |")
 	return s.eachEngine(ctx, func(in *installation) error {
 		p, first := &population{in: in}, map[string]cost{}
 		if err := in.serving(ctx, in.address, func(*process) error { return p.findModel(ctx) }); err != nil {
@@ -69,8 +69,8 @@ func (p *population) report(ctx context.Context, node *process, users []*user, f
 		if _, known := first[op.name]; !known {
 			first[op.name] = m
 		}
-		fmt.Printf("| %s | %d | %s | %.3f | %+.0f%% | %.1f |\n", p.in.engine, len(p.tokens), op.name, milliseconds(m.total()),
-			100*(m.total().Seconds()/first[op.name].total().Seconds()-1), milliseconds(m.percentile(99)))
+		fmt.Printf("| %s | %d | %s | %.2f | %+.0f%% | %.1f |\n", p.in.engine, len(p.tokens), op.name, m.inSignatures(),
+			100*(m.inSignatures()/first[op.name].inSignatures()-1), milliseconds(m.percentile(99)))
 	}
 	return nil
 }

@@ -8,7 +8,9 @@ import (
 	"crypto/rsa"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -63,11 +65,15 @@ func load(ctx context.Context, clients int, duration time.Duration, op operation
 // A cost is one round of an operation. The CPU times are for each call.
 type cost struct {
 	server, database time.Duration
-	perSecond        float64
+	// signature is measured right after the round, since a shared machine's speed drifts.
+	signature time.Duration
+	perSecond float64
 	latencies
 }
 
 func (c cost) total() time.Duration { return c.server + c.database }
+
+func (c cost) inSignatures() float64 { return c.total().Seconds() / c.signature.Seconds() }
 
 // measure warms up, and returns the round of median cost.
 func (s *settings) measure(ctx context.Context, serverPID, databasePID int, op operation) (cost, error) {
@@ -83,22 +89,28 @@ func (s *settings) measure(ctx context.Context, serverPID, databasePID int, op o
 		}
 		elapsed, calls := time.Since(started), time.Duration(len(times))
 		rounds[i] = cost{
-			(cpuTime(serverPID) - server) / calls, (cpuTime(databasePID) - database) / calls,
-			float64(len(times)) / elapsed.Seconds(), times,
+			server: (cpuTime(serverPID) - server) / calls, database: (cpuTime(databasePID) - database) / calls,
+			perSecond: float64(len(times)) / elapsed.Seconds(), latencies: times,
+		}
+		if rounds[i].signature, err = signatureCost(ctx, s.Duration/5); err != nil {
+			return cost{}, err
 		}
 	}
-	slices.SortFunc(rounds, func(a, b cost) int { return cmp.Compare(a.total(), b.total()) })
+	slices.SortFunc(rounds, func(a, b cost) int { return cmp.Compare(a.inSignatures(), b.inSignatures()) })
 	return rounds[len(rounds)/2], nil
 }
 
-// signatureCost is the CPU time of one RSA-2048 signature, the unit that lets machines be compared.
-func signatureCost(duration time.Duration) (time.Duration, error) {
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
+var signingKey = sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) })
+
+// signatureCost is the CPU time of one RSA-2048 signature, the unit that lets machines be compared. It is measured
+// with every core busy, as they are under load: cores that share hardware slow each other down.
+func signatureCost(ctx context.Context, duration time.Duration) (time.Duration, error) {
+	key, err := signingKey()
 	if err != nil {
 		return 0, err
 	}
 	before := ownCPUTime(os.Getpid())
-	times, err := load(context.Background(), 1, duration, operation{"signing", func(context.Context, int) error {
+	times, err := load(ctx, runtime.NumCPU(), duration, operation{"signing", func(context.Context, int) error {
 		_, err := rsa.SignPKCS1v15(nil, key, crypto.SHA256, make([]byte, 32))
 		return err
 	}})
