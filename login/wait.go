@@ -84,7 +84,10 @@ func (s *Service) waitForNews(r *http.Request, asked poll) (*signIn, error) {
 		return nil, r.Context().Err()
 	case <-s.draining:
 	case <-timer.C:
-	case <-watch.C:
+	case changed := <-watch.C:
+		if changed != nil {
+			return decodeSignIn(changed)
+		}
 	}
 	return s.ownSignIn(r)
 }

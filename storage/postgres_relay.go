@@ -69,7 +69,7 @@ func (e *postgresEngine) listenOnce(ctx context.Context, ws *watchers) error {
 		for change := range strings.FieldsSeq(notification.Payload) {
 			id, number, _ := strings.Cut(change, ":")
 			version, _ := strconv.ParseInt(number, 10, 64) // what isn't understood is left to checkWatched
-			ws.wake(id, version)
+			ws.wake(id, version, nil)
 		}
 	}
 }
@@ -86,7 +86,7 @@ func (s *Store) checkWatched(ctx context.Context) {
 			var id string
 			var version int64
 			err := r.scan(&id, &version)
-			s.watchers.wake(id, version)
+			s.watchers.wake(id, version, nil)
 			return err
 		}, `SELECT id, version FROM signins WHERE id = ANY($1)`, ids)
 	}

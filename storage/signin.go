@@ -97,7 +97,7 @@ func (s *Store) changeSignIn(ctx context.Context, query, name string, change Sig
 			s.send(ctx, `UPDATE signins SET challenge_key = $2, private_key = $3 WHERE id = $1`, in.ID, in.Key, in.sealedKey)
 		}
 		if !in.Finished { // nobody waits on a finished one
-			s.afterCommit(ctx, func() { s.announce(in.ID, in.Version) })
+			s.afterCommit(ctx, func() { s.announce(*in) })
 		}
 		return s.write(ctx, `UPDATE signins SET challenge = $2, version = $3, finished = $4 WHERE id = $1`,
 			in.ID, in.Challenge, in.Version, in.Finished)

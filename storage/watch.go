@@ -8,10 +8,11 @@ import (
 
 // A Watch tells a waiting page that its sign-in may have changed, on this node or another.
 type Watch struct {
-	// C receives at least once after each change. Read the sign-in again to see it.
-	C <-chan struct{}
+	// C receives after a change: the sign-in as it then was, shared and not to be edited, or nil if the change was
+	// another node's and must be read.
+	C <-chan *SignIn
 
-	wake     chan struct{}
+	wake     chan *SignIn
 	id       string
 	version  int64
 	watchers *watchers
@@ -25,7 +26,7 @@ type watchers struct {
 // WatchSignIn watches a sign-in that the caller knows at version. To miss nothing, read the sign-in after this call.
 // Changes on other nodes are seen only while RelayChanges runs.
 func (s *Store) WatchSignIn(id string, version int64) *Watch {
-	wake := make(chan struct{}, 1)
+	wake := make(chan *SignIn, 1)
 	w := &Watch{C: wake, wake: wake, id: id, version: version, watchers: &s.watchers}
 	s.watchers.mu.Lock()
 	defer s.watchers.mu.Unlock()
@@ -49,13 +50,13 @@ func (w *Watch) Stop() {
 }
 
 // wake wakes the watchers of id, but for those that already know the version current or a later one.
-func (ws *watchers) wake(id string, current int64) {
+func (ws *watchers) wake(id string, current int64, changed *SignIn) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	for w := range ws.byID[id] {
 		if w.version < current {
 			select {
-			case w.wake <- struct{}{}:
+			case w.wake <- changed:
 			default:
 			}
 		}
@@ -72,11 +73,11 @@ func (ws *watchers) ids() []string {
 	return ids
 }
 
-func (s *Store) announce(id string, version int64) {
-	s.watchers.wake(id, version)
+func (s *Store) announce(in SignIn) {
+	s.watchers.wake(in.ID, in.Version, &in)
 	if e, ok := s.engine.(*postgresEngine); ok {
 		select {
-		case e.changed <- id + ":" + strconv.FormatInt(version, 10):
+		case e.changed <- in.ID + ":" + strconv.FormatInt(in.Version, 10):
 		default: // the other nodes' checks will find it
 		}
 	}
