@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"sync"
 )
@@ -20,7 +21,7 @@ type Watch struct {
 
 type watchers struct {
 	mu   sync.Mutex
-	byID map[string]map[*Watch]struct{}
+	byID map[string][]*Watch
 }
 
 // WatchSignIn watches a sign-in that the caller knows at version. To miss nothing, read the sign-in after this call.
@@ -31,12 +32,9 @@ func (s *Store) WatchSignIn(id string, version int64) *Watch {
 	s.watchers.mu.Lock()
 	defer s.watchers.mu.Unlock()
 	if s.watchers.byID == nil {
-		s.watchers.byID = map[string]map[*Watch]struct{}{}
+		s.watchers.byID = map[string][]*Watch{}
 	}
-	if s.watchers.byID[id] == nil {
-		s.watchers.byID[id] = map[*Watch]struct{}{}
-	}
-	s.watchers.byID[id][w] = struct{}{}
+	s.watchers.byID[id] = append(s.watchers.byID[id], w)
 	return w
 }
 
@@ -44,7 +42,8 @@ func (s *Store) WatchSignIn(id string, version int64) *Watch {
 func (w *Watch) Stop() {
 	w.watchers.mu.Lock()
 	defer w.watchers.mu.Unlock()
-	if delete(w.watchers.byID[w.id], w); len(w.watchers.byID[w.id]) == 0 {
+	others := slices.DeleteFunc(w.watchers.byID[w.id], func(other *Watch) bool { return other == w })
+	if w.watchers.byID[w.id] = others; len(others) == 0 {
 		delete(w.watchers.byID, w.id)
 	}
 }
@@ -53,7 +52,7 @@ func (w *Watch) Stop() {
 func (ws *watchers) wake(id string, current int64, changed *SignIn) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	for w := range ws.byID[id] {
+	for _, w := range ws.byID[id] {
 		if w.version < current {
 			select {
 			case w.wake <- changed:

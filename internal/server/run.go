@@ -45,6 +45,7 @@ func (s *Server) Run(ctx context.Context, ports []Port, stopDelay time.Duration)
 	jobs, stopJobs := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopJobs()
 	running.Go(func() { s.RunJobs(jobs) })
+	running.Go(func() { boundGarbage(jobs) })
 
 	connections := limit.NewConnections(s.front.connections, s.front.Proxies.Trust)
 	failed := make(chan error, len(ports))
