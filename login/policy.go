@@ -25,16 +25,16 @@ type Refusal string
 // The refusals.
 const (
 	RefusedGroup        Refusal = "group"
-	RefusedOtherUser    Refusal = "other_user"
-	RefusedOtherNetwork Refusal = "other_network"
-	RefusedPincode      Refusal = "pincode"
+	refusedOtherUser    Refusal = "other_user"
+	refusedOtherNetwork Refusal = "other_network"
+	refusedPincode      Refusal = "pincode"
 )
 
 var refusalTexts = map[Refusal]string{
 	RefusedGroup:        "the user is not in a group that this site admits",
-	RefusedOtherUser:    "the site asked for another user",
-	RefusedOtherNetwork: "this site needs the phone on the same network as the browser",
-	RefusedPincode:      "this site doesn't accept pincodes",
+	refusedOtherUser:    "the site asked for another user",
+	refusedOtherNetwork: "this site needs the phone on the same network as the browser",
+	refusedPincode:      "this site doesn't accept pincodes",
 }
 
 // String says it in English.
@@ -44,13 +44,13 @@ func (r Refusal) String() string { return refusalTexts[r] }
 func (p Policy) Check(session *storage.Session) Refusal {
 	switch {
 	case p.UserID != "" && p.UserID != session.User.ID:
-		return RefusedOtherUser
+		return refusedOtherUser
 	case !session.User.MemberOfAny(p.Groups):
 		return RefusedGroup
 	case p.scanOnly() && session.Method != storage.MethodScan:
-		return RefusedPincode
+		return refusedPincode
 	case p.SameNetwork && !session.SameNetwork:
-		return RefusedOtherNetwork
+		return refusedOtherNetwork
 	}
 	return ""
 }

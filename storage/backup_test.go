@@ -280,7 +280,7 @@ func TestRotatingTheFoldersSecretSurvivesACrashAtEachStep(t *testing.T) {
 	old, err := ReadSecret(oldFile)
 	b.must(err)
 	_, err = Open(b.ctx, Options{Folder: b.options.Folder, Secret: old})
-	b.want(err, ErrWrongSecret)
+	b.want(err, errWrongSecret)
 	_, err = CheckBackup(b.ctx, Options{Secret: old}, bytes.NewReader(backup))
 	b.must(err)
 

@@ -21,8 +21,8 @@ const (
 	dataKeySetting  = "data_key"
 )
 
-// ErrWrongSecret means that the server secret is not the one that the database was made with.
-var ErrWrongSecret = errors.New("the server secret doesn't open this database: " +
+// errWrongSecret means that the server secret is not the one that the database was made with.
+var errWrongSecret = errors.New("the server secret doesn't open this database: " +
 	"set QRP_SECRET to the secret that it was made with, or restore the file \"secret\" in the data folder")
 
 // unlock opens the data key with the server secret. The first start makes the key, and the secret if none is given.
@@ -38,7 +38,7 @@ func (s *Store) unlock(ctx context.Context, options Options) error {
 	}
 	serverSecret, err := readSecret(options)
 	if errors.Is(err, fs.ErrNotExist) {
-		return ErrWrongSecret
+		return errWrongSecret
 	} else if err != nil {
 		return err
 	}
@@ -81,7 +81,7 @@ func unwrapDataKey(serverSecret, wrapped string) ([]byte, error) {
 	sealed, _ := base64.StdEncoding.DecodeString(wrapped) // damage shows when it is opened
 	key, err := seal.New([]byte(serverSecret)).Open(dataKeySetting, sealed)
 	if err != nil {
-		return nil, ErrWrongSecret
+		return nil, errWrongSecret
 	}
 	return key, nil
 }

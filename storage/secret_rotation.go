@@ -64,7 +64,7 @@ func (s *Store) stageSecret(folder, old, next string) (oldFile string, err error
 func resumeRotation(folder, wrapped string) ([]byte, error) {
 	next, err := ReadSecret(filepath.Join(folder, nextSecretFile))
 	if err != nil {
-		return nil, ErrWrongSecret
+		return nil, errWrongSecret
 	}
 	key, err := unwrapDataKey(next, wrapped)
 	if err != nil {
