@@ -2,6 +2,7 @@ package login_test
 
 import (
 	"maps"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -69,7 +70,7 @@ func TestEnroll(t *testing.T) {
 			r.Clock.Advance(30 * 24 * time.Hour)
 			answer := post(r, r.Browser(), "enroll", signed(r, u, "enroll", phone.Fields{"invite": token, "unlock_key": "?"}))
 			want := map[string]any{"phone_id": u.Phone.ID(), "username": owner.Username, "status": "active"}
-			if diff := cmp.Diff(want, answer.JSON()); answer.StatusCode != 201 || diff != "" {
+			if diff := cmp.Diff(want, answer.JSON()); answer.StatusCode != http.StatusCreated || diff != "" {
 				t.Error(answer.StatusCode, diff)
 			}
 			r.Must(enroll(r, thief(u), token))

@@ -76,13 +76,13 @@ func TestEnvelope(t *testing.T) {
 				t.Errorf("%s: %d %s", bad.name, answer.StatusCode, answer.Text)
 			}
 		}
-		if answer := r.Browser().Send(http.MethodPost, r.Issuer+"/phone/v1/scan", "text/plain", good); answer.StatusCode != 400 {
+		if answer := r.Browser().Send(http.MethodPost, r.Issuer+"/phone/v1/scan", "text/plain", good); answer.StatusCode != http.StatusBadRequest {
 			t.Errorf("another media type: %d", answer.StatusCode)
 		}
-		if answer := post(r, r.Browser(), "scan", strings.Repeat("a", 64<<10+1)); answer.StatusCode != 413 {
+		if answer := post(r, r.Browser(), "scan", strings.Repeat("a", 64<<10+1)); answer.StatusCode != http.StatusRequestEntityTooLarge {
 			t.Errorf("a large body: %d", answer.StatusCode)
 		}
-		if answer := post(r, r.Browser(), "scan", good); answer.StatusCode != 200 {
+		if answer := post(r, r.Browser(), "scan", good); answer.StatusCode != http.StatusOK {
 			t.Errorf("after all that: %d %s", answer.StatusCode, answer.Text)
 		}
 	})

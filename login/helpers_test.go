@@ -48,13 +48,13 @@ var statusOf = map[string]int{
 	"code_gone": 410, "ticket_gone": 410,
 }
 
-func wantRefusal(t *testing.T, err error, code string) *phone.Refusal {
+func wantRefusal(t *testing.T, err error, code string) phone.Refusal {
 	t.Helper()
 	refusal, ok := errors.AsType[*phone.Refusal](err)
 	if !ok || refusal.Code != code || refusal.Status != statusOf[code] || refusal.Description == "" {
 		t.Fatalf("got %v (%#v), want %d %s", err, refusal, statusOf[code], code)
 	}
-	return refusal
+	return *refusal
 }
 
 func tally(results []string) map[string]int {

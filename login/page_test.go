@@ -1,6 +1,7 @@
 package login_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -59,7 +60,7 @@ func TestPage(t *testing.T) {
 			if code, _ := got["code"].(map[string]any); got["state"] != "waiting" || code["link"] != page.Reload().Challenge().String() {
 				t.Errorf("a visible page got %v", got)
 			}
-			if stranger := r.Browser().Get(state + "&visible"); stranger.StatusCode != 410 {
+			if stranger := r.Browser().Get(state + "&visible"); stranger.StatusCode != http.StatusGone {
 				t.Errorf("another browser got %s", stranger.Text)
 			}
 		})
@@ -93,7 +94,7 @@ func TestCapOnPendingSignIns(t *testing.T) {
 		for range 3 {
 			wantOutcome(t, r.Browser().Get(site.AuthorizeURL()), "waiting")
 		}
-		if page := r.Browser().Get(site.AuthorizeURL()); page.StatusCode != 503 || page.Header.Get("Retry-After") == "" {
+		if page := r.Browser().Get(site.AuthorizeURL()); page.StatusCode != http.StatusServiceUnavailable || page.Header.Get("Retry-After") == "" {
 			t.Errorf("past the cap: %d", page.StatusCode)
 		}
 		wantOutcome(t, b.Get(site.AuthorizeURL()), "signed in")

@@ -2,6 +2,7 @@ package login_test
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -65,7 +66,7 @@ func TestPincode(t *testing.T) {
 			page := b.Get(r.AddSite(nil).AuthorizeURL())
 			pincode, _ := r.Codes(u, page)
 			b.Header.Set("Sec-Fetch-Site", "same-site")
-			if answer := page.EnterCode(u.Username, pincode); answer.StatusCode != 403 {
+			if answer := page.EnterCode(u.Username, pincode); answer.StatusCode != http.StatusForbidden {
 				t.Errorf("status %d", answer.StatusCode)
 			}
 		})

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"html"
@@ -72,8 +73,7 @@ func (t *tab) during(ctx context.Context, want string, act func() error) (heard 
 	}()
 	if err := act(); err != nil {
 		cancel()
-		<-polled
-		return heard, err
+		return time.Time{}, cmp.Or(err, <-polled)
 	}
 	err = <-polled
 	return heard, err

@@ -2,6 +2,7 @@ package page_test
 
 import (
 	"encoding/base64"
+	"net/http"
 	"regexp"
 	"strings"
 	"testing"
@@ -19,13 +20,13 @@ func TestASecondSignInAsksForNoFile(t *testing.T) {
 		t.Fatalf("the page has only %v", links)
 	}
 	for _, link := range links {
-		if file := r.Browser().Get(r.Issuer + link[1]); file.StatusCode != 200 ||
+		if file := r.Browser().Get(r.Issuer + link[1]); file.StatusCode != http.StatusOK ||
 			!strings.Contains(file.Header.Get("Cache-Control"), "immutable") {
 			t.Errorf("%s: %d, %v", link[1], file.StatusCode, file.Header)
 		}
 	}
 	for _, path := range []string{"/static/base.css", "/static/another-release/base.css"} {
-		if file := r.Browser().Get(r.Issuer + path); file.StatusCode != 200 || file.Header.Get("Cache-Control") != "no-cache" {
+		if file := r.Browser().Get(r.Issuer + path); file.StatusCode != http.StatusOK || file.Header.Get("Cache-Control") != "no-cache" {
 			t.Errorf("%s: %d, %v", path, file.StatusCode, file.Header)
 		}
 	}
