@@ -57,11 +57,20 @@ const provider = new Provider(issuer, {
   issueRefreshToken: () => true,
   rotateRefreshToken: true,
   ttl: Object.fromEntries(
-    ["AccessToken", "ClientCredentials", "Grant", "IdToken", "Interaction", "RefreshToken", "Session"].map((kind) => [kind, hour]),
+    ["AccessToken", "ClientCredentials", "Grant", "IdToken", "Interaction", "RefreshToken", "Session"].map((kind) => [
+      kind,
+      hour,
+    ]),
   ),
   findAccount: (_, id) => ({
     accountId: id,
-    claims: () => ({ sub: id, name: "Ada Example", preferred_username: id, email: `${id}@example.com`, email_verified: true }),
+    claims: () => ({
+      sub: id,
+      name: "Ada Example",
+      preferred_username: id,
+      email: `${id}@example.com`,
+      email_verified: true,
+    }),
   }),
 });
 
@@ -77,7 +86,6 @@ async function admit(request, response) {
 
 const serve = provider.callback();
 const { hostname, port } = new URL(issuer);
-createServer((request, response) => (request.url.startsWith("/interaction/") ? admit : serve)(request, response)).listen(
-  Number(port),
-  hostname,
-);
+createServer((request, response) =>
+  (request.url.startsWith("/interaction/") ? admit : serve)(request, response),
+).listen(Number(port), hostname);
