@@ -16,8 +16,6 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | s
 	echo 0.0.0+$$(git rev-parse --short HEAD 2>/dev/null || echo source))
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 FUZZTIME ?= 3m
-# The race detector would spend most of its time inside SQLite and the arithmetic of keys, which aren't ours to test.
-UNWATCHED := $(foreach tree,modernc.org crypto/internal,-gcflags=$(tree)/...=-race=false)
 
 .PHONY: build run lint fmt test test-go test-e2e test-long fuzz dist debian-packages
 .DELETE_ON_ERROR:
@@ -46,7 +44,7 @@ test:
 # The two halves of `test`, which sets up what they need. A skipped test proves nothing, so it fails the run.
 # `lint` does the vetting.
 test-go: .cache/bin/gotestsum
-	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race $(UNWATCHED) -vet=off -count=1 ./...
+	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race -vet=off -count=1 ./...
 	@! grep '"Action":"skip".*"Test":' .cache/go-test.json || { echo 'The tests above were skipped.' >&2; exit 1; }
 
 test-e2e:
