@@ -15,7 +15,7 @@ import (
 // maxGroup bounds how many transactions the first of a group waits for.
 const maxGroup = 64
 
-// sqliteWriter commits in groups. Transactions that arrive together run one after another, each in a savepoint, and
+// sqliteWriter commits in groups. Transactions that arrive together run one after another, apart by savepoints, and
 // share one commit and so one disk sync. None of them returns before that commit.
 type sqliteWriter struct {
 	db      *sql.DB
@@ -64,8 +64,11 @@ func (w *sqliteWriter) join(body func(transaction) error) (group *commitGroup, e
 		w.step(`BEGIN IMMEDIATE`)
 	}
 	group = w.group
-	group.size++
-	w.step(`SAVEPOINT member`)
+	// The first can roll back the whole transaction. That spares it a savepoint's copy of every page that it changes,
+	// which in a large transaction also slows each further statement.
+	if group.size++; group.size > 1 {
+		w.step(`SAVEPOINT member`)
+	}
 	keep := false
 	defer func() { w.leave(keep) }() // deferred, so that a panic in body can't strand the group
 	if group.err != nil {
@@ -83,14 +86,20 @@ func (w *sqliteWriter) join(body func(transaction) error) (group *commitGroup, e
 
 func (w *sqliteWriter) leave(keep bool) {
 	group := w.group
-	if !keep {
-		w.step(`ROLLBACK TO member`)
+	if group.size > 1 {
+		if !keep {
+			w.step(`ROLLBACK TO member`)
+		}
+		w.step(`RELEASE member`)
 	}
-	w.step(`RELEASE member`)
-	if group.err == nil && group.size < maxGroup && w.waiting.Load() > 0 {
+	empty := group.size == 1 && !keep
+	if !empty && group.err == nil && group.size < maxGroup && w.waiting.Load() > 0 {
 		return // the next member commits
 	}
-	if w.step(`COMMIT`); group.err != nil {
+	if !empty {
+		w.step(`COMMIT`)
+	}
+	if empty || group.err != nil {
 		_, _ = w.writes.exec(`ROLLBACK`) // fails if SQLite already did it
 	}
 	w.group = nil
