@@ -20,7 +20,7 @@ type settings struct {
 	Postgres string        `env:"QRP_TEST_POSTGRES" placeholder:"URL" help:"A PostgreSQL on this machine, as a user who may create databases."`
 	Engines  []string      `enum:"sqlite,postgres" default:"sqlite,postgres" help:"The databases to measure."`
 	Clients  int           `default:"16" help:"How many clients work at once."`
-	Duration time.Duration `default:"4s" help:"How long each round of an operation lasts."`
+	Duration time.Duration `default:"3s" help:"How long each round of an operation lasts."`
 	Rounds   int           `default:"3" help:"How many rounds of each operation to run. The one of median cost is reported."`
 }
 
