@@ -101,7 +101,7 @@ func (p *population) grow(ctx context.Context, size int) error {
 	return p.in.inBatches(ctx, sampleSize, func(ctx context.Context) error {
 		userID, grantID := copyIDs(1 + rand.IntN(size))
 		token := *m
-		token.Grant, token.ExpiresAt = &storage.Grant{ID: grantID}, later.Add(rand.N[time.Duration](3600)*time.Second)
+		token.Grant, token.ExpiresAt = &storage.Grant{ID: grantID}, later.Add(rand.N(time.Hour).Truncate(time.Second))
 		token.Value = secret.Stamp(token.ExpiresAt) + secret.New()
 		p.sample = append(p.sample, tokens{Access: token.Value, subject: userID})
 		return p.in.store.AddToken(ctx, &token)
