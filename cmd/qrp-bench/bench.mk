@@ -9,7 +9,7 @@ bench: bench-driver
 	$(BENCH) pages
 
 bench-growth: bench-driver
-	$(BENCH) growth --duration 2s
+	$(BENCH) growth --duration 1s
 
 bench-driver: build $(E2E_MODULES)
 	.ci/install-debian postgresql
