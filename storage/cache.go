@@ -2,9 +2,12 @@ package storage
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/singleflight"
 )
 
 // cacheLife keeps the promise that a change made elsewhere takes effect on every node within a second.
@@ -14,6 +17,7 @@ const cacheLife = 500 * time.Millisecond
 // so strangers can't grow it.
 type cache struct {
 	entries sync.Map
+	loads   singleflight.Group
 	// epoch rises with each local change, which outdates even a read that was under way.
 	epoch atomic.Int64
 }
@@ -31,18 +35,26 @@ func cached[T any](ctx context.Context, s *Store, key cacheKey, load func() (T, 
 	if s.current(ctx) != nil {
 		return load() // a transaction must see its own changes, and nobody else may
 	}
-	// Real time, not the store's clock: this is about other processes, not about expiry.
-	epoch, now := s.cache.epoch.Load(), time.Now()
-	if found, ok := s.cache.entries.Load(key); ok {
-		if entry := found.(cacheEntry); entry.epoch == epoch && now.Sub(entry.read) < cacheLife {
-			return entry.value.(T), nil
+	epoch := s.cache.epoch.Load()
+	if value, ok := s.cache.get(key, epoch); ok {
+		return value.(T), nil
+	}
+	// One load serves all who miss meanwhile, or a slow one would be multiplied by just the load that slows it.
+	value, err, _ := s.cache.loads.Do(fmt.Sprint(epoch, " ", key.kind, "/", key.name), func() (any, error) {
+		started := time.Now() // not the store's clock: this is about other processes, not about expiry
+		value, err := load()
+		if err == nil {
+			s.cache.entries.Store(key, cacheEntry{value, epoch, started})
 		}
-	}
-	value, err := load()
-	if err == nil {
-		s.cache.entries.Store(key, cacheEntry{value, epoch, now})
-	}
-	return value, err
+		return value, err
+	})
+	return value.(T), err
+}
+
+func (c *cache) get(key cacheKey, epoch int64) (any, bool) {
+	found, _ := c.entries.Load(key)
+	entry, ok := found.(cacheEntry)
+	return entry.value, ok && entry.epoch == epoch && time.Since(entry.read) < cacheLife
 }
 
 // changing is Atomically for a step that changes something cached.
