@@ -86,7 +86,6 @@ type libraryServer struct {
 func (p *Provider) newLibraryServer() http.Handler {
 	return op.RegisterServer(&libraryServer{p: p}, op.Endpoints{
 		Token:               op.NewEndpoint(routeToken),
-		Introspection:       op.NewEndpoint(routeIntrospect),
 		Revocation:          op.NewEndpoint(routeRevoke),
 		DeviceAuthorization: op.NewEndpoint(routeDeviceAuthorization),
 	}, op.WithServerCORSOptions(nil))
@@ -184,17 +183,4 @@ func (s *libraryServer) Revocation(ctx context.Context, r *op.ClientRequest[oidc
 	*op.Response, error,
 ) {
 	return serve(ctx, s.p, r, s.p.revoke)
-}
-
-func (s *libraryServer) Introspect(ctx context.Context, r *op.Request[op.IntrospectionRequest]) (*op.Response, error) {
-	x := exchangeOf(ctx)
-	client, err := s.p.authenticate(x.r, r.Data.ClientCredentials)
-	var answer any
-	if err == nil {
-		answer, err = s.p.introspect(ctx, client, r.Data.Token)
-	}
-	if err != nil {
-		return nil, x.libraryError(err)
-	}
-	return op.NewResponse(answer), nil
 }

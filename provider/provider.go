@@ -1,8 +1,8 @@
 // Package provider is QRP's OpenID Connect provider. It has one file for each endpoint or grant, and asks package
 // login who is at a browser.
 //
-// The endpoints at which clients authenticate run on zitadel/oidc's op.Server. Those that face a browser, or that
-// the library lacks, are plain handlers. docs/standards.md lists what is supported, and every departure.
+// The token, revocation and device endpoints run on zitadel/oidc's op.Server. The others are plain handlers.
+// docs/standards.md lists what is supported, and every departure.
 package provider
 
 import (
@@ -92,7 +92,7 @@ func (p *Provider) Mount(mux *http.ServeMux) {
 	library := p.newLibraryServer()
 	mux.Handle(routeToken, withCORS(p.forClients(library)))
 	mux.Handle(routeRevoke, withCORS(p.forClients(library)))
-	mux.Handle(routeIntrospect, p.forClients(library))
+	mux.Handle(routeIntrospect, p.forClients(p.endpoint(p.introspect)))
 	mux.Handle(routeDeviceAuthorization, p.forClients(library))
 	mux.Handle(routePush, withCORS(p.forClients(p.endpoint(p.push))))
 	mux.Handle(routeUserinfo, withCORS(p.endpoint(p.userinfo)))
