@@ -3,14 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
-	"crypto"
-	"crypto/rand"
-	"crypto/rsa"
 	"fmt"
-	"os"
-	"runtime"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -65,7 +59,6 @@ func load(ctx context.Context, clients int, duration time.Duration, op operation
 // A cost is one round of an operation. The CPU times are for each call.
 type cost struct {
 	server, database time.Duration
-	// signature is measured right after the round, since a shared machine's speed drifts.
 	signature time.Duration
 	perSecond float64
 	latencies
@@ -82,39 +75,23 @@ func (s *settings) measure(ctx context.Context, serverPID, databasePID int, op o
 	}
 	rounds := make([]cost, max(1, s.Rounds))
 	for i := range rounds {
-		server, database, started := cpuTime(serverPID), cpuTime(databasePID), time.Now()
-		times, err := load(ctx, s.Clients, s.Duration, op)
+		stopSigning, err := timeSignatures()
 		if err != nil {
 			return cost{}, err
 		}
-		elapsed, calls := time.Since(started), time.Duration(len(times))
+		server, database, started := cpuTime(serverPID), cpuTime(databasePID), time.Now()
+		times, loadErr := load(ctx, s.Clients, s.Duration, op)
+		elapsed, calls := time.Since(started), time.Duration(max(1, len(times)))
 		rounds[i] = cost{
 			server: (cpuTime(serverPID) - server) / calls, database: (cpuTime(databasePID) - database) / calls,
 			perSecond: float64(len(times)) / elapsed.Seconds(), latencies: times,
 		}
-		if rounds[i].signature, err = signatureCost(ctx, s.Duration/5); err != nil {
-			return cost{}, err
+		if rounds[i].signature, err = stopSigning(); err != nil || loadErr != nil {
+			return cost{}, cmp.Or(loadErr, err)
 		}
 	}
 	slices.SortFunc(rounds, func(a, b cost) int { return cmp.Compare(a.inSignatures(), b.inSignatures()) })
 	return rounds[len(rounds)/2], nil
-}
-
-var signingKey = sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) })
-
-// signatureCost is the CPU time of one RSA-2048 signature, the unit that lets machines be compared. It is measured
-// with every core busy, as they are under load: cores that share hardware slow each other down.
-func signatureCost(ctx context.Context, duration time.Duration) (time.Duration, error) {
-	key, err := signingKey()
-	if err != nil {
-		return 0, err
-	}
-	before := ownCPUTime(os.Getpid())
-	times, err := load(ctx, runtime.NumCPU(), duration, operation{"signing", func(context.Context, int) error {
-		_, err := rsa.SignPKCS1v15(nil, key, crypto.SHA256, make([]byte, 32))
-		return err
-	}})
-	return (ownCPUTime(os.Getpid()) - before) / time.Duration(max(1, len(times))), err
 }
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
