@@ -65,9 +65,12 @@ type signIn struct {
 	challenge challenge
 }
 
-func decodeSignIn(stored *storage.SignIn) (*signIn, error) {
-	in := &signIn{SignIn: stored}
-	if err := json.Unmarshal(stored.Request, &in.request); err != nil {
+func (s *Service) decode(stored *storage.SignIn) (in *signIn, err error) {
+	in = &signIn{SignIn: stored}
+	if in.request, err = s.requests.GetOr(in.ID, func() (request storedRequest, err error) {
+		err = json.Unmarshal(stored.Request, &request)
+		return request, err
+	}); err != nil {
 		return nil, err
 	}
 	return in, json.Unmarshal(stored.Challenge, &in.challenge)
@@ -96,9 +99,9 @@ func (s *Service) add(ctx context.Context, in *signIn) (cookie string, err error
 }
 
 // changing adapts a change of a decoded sign-in to the store.
-func changing(change func(context.Context, *signIn) error) storage.SignInChange {
+func (s *Service) changing(change func(context.Context, *signIn) error) storage.SignInChange {
 	return func(ctx context.Context, stored *storage.SignIn) error {
-		in, err := decodeSignIn(stored)
+		in, err := s.decode(stored)
 		if err == nil {
 			err = change(ctx, in)
 		}

@@ -16,6 +16,7 @@ import (
 	"qrp.example/qrp/internal/issuer"
 	"qrp.example/qrp/internal/limit"
 	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/recent"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/storage"
 )
@@ -56,8 +57,10 @@ type Service struct {
 	pages     *page.Renderer
 	cookies   web.Cookies
 	finishers map[string]Finisher
-	draining  chan struct{}
-	drain     sync.Once
+	// requests never change, and each step of a sign-in would decode its own again.
+	requests recent.Cache[string, storedRequest]
+	draining chan struct{}
+	drain    sync.Once
 }
 
 // New returns a Service.

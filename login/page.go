@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 
 	"qrp.example/qrp/internal/page"
 	"qrp.example/qrp/internal/qr"
@@ -33,14 +34,13 @@ type shownCode struct {
 	QR   qr.Drawing `json:"qr"`
 }
 
-type pageData struct {
-	status
-	Path     string
-	Site     string
-	Host     string
-	Message  string
-	ScanOnly bool
-	Form     pincodeForm
+// pageShape is all that the page's template branches on. Its texts are blanks.
+type pageShape struct {
+	State                          state
+	Digits                         int
+	HasMessage, HasNotice, HasHost bool
+	ScanOnly                       bool
+	Form                           pincodeForm
 	// Register and FirstTry add guidance for newcomers.
 	Register, FirstTry bool
 }
@@ -61,7 +61,11 @@ func (s *Service) ownSignIn(r *http.Request) (*signIn, error) {
 	if err != nil {
 		return nil, err
 	}
-	in, err := decodeSignIn(stored)
+	return s.ifOwn(r, stored)
+}
+
+func (s *Service) ifOwn(r *http.Request, stored *storage.SignIn) (*signIn, error) {
+	in, err := s.decode(stored)
 	if err == nil && (in.Finished || !s.startedBy(r, in)) {
 		return nil, storage.ErrNotFound
 	}
@@ -70,7 +74,7 @@ func (s *Service) ownSignIn(r *http.Request) (*signIn, error) {
 
 // changeOwn changes a sign-in that ownSignIn found, and brings in up to date.
 func (s *Service) changeOwn(r *http.Request, in *signIn, change func(context.Context, *signIn) error) error {
-	return s.store.ChangeSignIn(r.Context(), in.ID, changing(func(ctx context.Context, current *signIn) error {
+	return s.store.ChangeSignIn(r.Context(), in.ID, s.changing(func(ctx context.Context, current *signIn) error {
 		if current.Finished {
 			return storage.ErrNotFound
 		}
@@ -93,8 +97,18 @@ func (s *Service) renewIf(r *http.Request, in *signIn, from state) error {
 	})
 }
 
+// signInToShow spares a read if this node has just stored the approval, which collecting checks again.
+func (s *Service) signInToShow(r *http.Request) (*signIn, error) {
+	if stored := s.store.RecentSignIn(r.PathValue("id")); stored != nil {
+		if in, err := s.ifOwn(r, stored); err == nil && in.challenge.at(s.store.Now()) == approved {
+			return in, nil
+		}
+	}
+	return s.ownSignIn(r)
+}
+
 func (s *Service) showPage(w http.ResponseWriter, r *http.Request) {
-	in, err := s.ownSignIn(r)
+	in, err := s.signInToShow(r)
 	if err != nil {
 		s.failPage(w, r, err)
 		return
@@ -147,34 +161,47 @@ func (s *Service) respond(w http.ResponseWriter, r *http.Request, in *signIn, fo
 		s.finish(w, r, in)
 		return
 	}
-	data, err := s.pageData(r, in, form)
-	if err != nil {
+	if err := s.render(w, r, in, form); err != nil {
 		s.failPage(w, r, err)
-		return
 	}
-	s.pages.Render(w, r, page.Page{Name: "signin", Locales: in.request.Locales, FormTarget: in.request.Target, Data: data})
 }
 
-func (s *Service) pageData(r *http.Request, in *signIn, form pincodeForm) (data pageData, err error) {
-	data = pageData{
-		Path: s.options.Issuer.Path() + in.route(), Site: in.request.Site, Host: storage.HostOf(in.request.Target),
-		Message: in.request.Message, ScanOnly: in.request.Policy.scanOnly(), Form: form,
+func (s *Service) render(w http.ResponseWriter, r *http.Request, in *signIn, form pincodeForm) error {
+	st, err := s.status(r, in)
+	if err != nil {
+		return err
+	}
+	code, err := s.drawCode(in, s.currentTick(in))
+	if err != nil {
+		return err
+	}
+	seconds := (st.MillisecondsLeft + 999) / 1000 // as the page's script rounds
+	blanks := map[string]string{
+		"site": in.request.Site, "message": in.request.Message, "host": storage.HostOf(in.request.Target),
+		"path": s.options.Issuer.Path() + in.route(), "username": form.Username, "notice": st.Notice,
+		"key": code.Key, "tick": code.Tick, "link": code.Link, "drawing": code.QR.Path, "size": strconv.Itoa(code.QR.Size),
+		"version": strconv.FormatInt(st.Version, 10), "milliseconds": strconv.FormatInt(st.MillisecondsLeft, 10),
+		"time": fmt.Sprintf("%d:%02d", seconds/60, seconds%60),
+	}
+	form.Username = "" // shapes are kept, and this may be a password in the wrong field
+	shape := pageShape{
+		State: st.State, Digits: st.Digits, Form: form, ScanOnly: in.request.Policy.scanOnly(),
+		HasMessage: in.request.Message != "", HasNotice: st.Notice != "", HasHost: blanks["host"] != "",
 		Register: s.options.Registration != RegistrationInvite,
 	}
-	if data.status, err = s.status(r, in); err != nil {
-		return data, err
-	}
 	if form.LongCode {
-		data.Digits = longCodeDigits
+		shape.Digits = longCodeDigits
 	}
 	if s.options.Demo {
 		enrolled, err := s.store.AnyPhone(r.Context())
-		if data.FirstTry = !enrolled; err != nil {
-			return data, err
+		if shape.FirstTry = !enrolled; err != nil {
+			return err
 		}
 	}
-	data.Code, err = s.drawCode(in, s.currentTick(in))
-	return data, err
+	s.pages.Render(w, r, page.Page{
+		Name: "signin", Locales: in.request.Locales, FormTarget: in.request.Target, Data: shape, Blanks: blanks,
+	})
+	return nil
 }
 
 func (s *Service) status(r *http.Request, in *signIn) (status, error) {
@@ -197,10 +224,4 @@ func (s *Service) drawCode(in *signIn, tick string) (*shownCode, error) {
 	link, linkErr := s.linkText(in, tick)
 	drawing, drawErr := qr.Draw(link)
 	return &shownCode{Key: in.Key, Tick: tick, Link: link, QR: drawing}, cmp.Or(linkErr, drawErr)
-}
-
-// TimeLeft is written as the page's script writes it.
-func (st status) TimeLeft() string {
-	seconds := (st.MillisecondsLeft + 999) / 1000
-	return fmt.Sprintf("%d:%02d", seconds/60, seconds%60)
 }

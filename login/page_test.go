@@ -8,6 +8,7 @@ import (
 
 	"qrp.example/qrp/internal/rig"
 	"qrp.example/qrp/internal/server"
+	"qrp.example/qrp/login/proof"
 )
 
 func TestPage(t *testing.T) {
@@ -19,6 +20,20 @@ func TestPage(t *testing.T) {
 				if c := page.Challenge(); strings.Contains(page.Text, "<script>x") || c.Site != markup || c.Message != markup ||
 					page.Attribute("username", "value") != markup {
 					t.Error(page.Text)
+				}
+			}
+		})
+
+		r.Run("shows nothing of the page before it", func(t *testing.T, r *rig.Rig) {
+			first := r.Browser().Get(r.AddSite(rig.Settings{"name": "Clinic"}).AuthorizeURL(
+				"login_hint", "grace", "binding_message", "Pay the bill"))
+			second := r.Browser().Get(r.AddSite(nil).AuthorizeURL("login_hint", "ada", "binding_message", "Delete it"))
+			for _, text := range []string{
+				"Clinic", "grace", "Pay the bill", first.Attribute("signin", "data-path"), first.Challenge().Tick,
+				proof.Encode(first.Challenge().Key.Bytes()),
+			} {
+				if !strings.Contains(first.Text, text) || strings.Contains(second.Text, text) {
+					t.Errorf("%q must be on the first page alone", text)
 				}
 			}
 		})
@@ -100,4 +115,28 @@ func TestCapOnPendingSignIns(t *testing.T) {
 		wantOutcome(t, b.Get(site.AuthorizeURL()), "signed in")
 		wantLive(t, r, site, tokens, true)
 	}, func(c *server.Config) { c.Login.MaxPending = 3 })
+}
+
+// The nodes take turns, and hear nothing of one another, so each remembers a sign-in that is out of date.
+func TestANodeThatMissedAChangeGivesNoSecondSignIn(t *testing.T) {
+	rig.Each(t, func(t *testing.T, r *rig.Rig) {
+		u := r.AddUser()
+		r.AddNode()
+		for turns := range 2 {
+			b := r.Browser()
+			page := b.Get(r.AddSite(nil).AuthorizeURL())
+			cookies := b.HTTP.Jar.Cookies(page.Request.URL)
+			r.Approve(u, page, "")
+			for range turns {
+				b.Get(r.Issuer + "/keys")
+			}
+			wantOutcome(t, page.Reload(), "signed in")
+			for range 2 {
+				b.HTTP.Jar.SetCookies(page.Request.URL, cookies)
+				if again := page.Reload(); again.StatusCode != http.StatusGone {
+					t.Errorf("collecting again gives %d", again.StatusCode)
+				}
+			}
+		}
+	})
 }

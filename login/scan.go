@@ -32,7 +32,7 @@ func (s *Service) takeStep(c *call, key string, decide step) error {
 		return badRequest("key %v", err)
 	}
 	var verdict error
-	err := s.store.ChangeSignInByKey(c.r.Context(), key, changing(func(ctx context.Context, in *signIn) (err error) {
+	err := s.store.ChangeSignInByKey(c.r.Context(), key, s.changing(func(ctx context.Context, in *signIn) (err error) {
 		verdict, err = decide(ctx, in)
 		return err
 	}))

@@ -73,7 +73,7 @@ type Answer struct {
 func (a *Answer) Collect(w http.ResponseWriter, r *http.Request, also func(context.Context, *storage.Session) error) bool {
 	s := a.service
 	var cookie string
-	err := s.store.ChangeSignIn(r.Context(), a.in.ID, changing(func(ctx context.Context, in *signIn) error {
+	err := s.store.ChangeSignIn(r.Context(), a.in.ID, s.changing(func(ctx context.Context, in *signIn) error {
 		if in.Finished || in.Key != a.in.Key || in.challenge.at(s.store.Now()) != approved {
 			return storage.ErrNotFound
 		}

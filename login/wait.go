@@ -62,7 +62,7 @@ func (s *Service) waitForNews(r *http.Request, asked poll) (*signIn, error) {
 	}
 	watch := s.store.WatchSignIn(r.PathValue("id"), asked.version)
 	defer watch.Stop()
-	in, err := s.ownSignIn(r)
+	in, err := s.signInToWatch(r, asked.version)
 	if err != nil {
 		return nil, err
 	}
@@ -86,8 +86,15 @@ func (s *Service) waitForNews(r *http.Request, asked poll) (*signIn, error) {
 	case <-timer.C:
 	case changed := <-watch.C:
 		if changed != nil {
-			return decodeSignIn(changed)
+			return s.ifOwn(r, changed)
 		}
+	}
+	return s.ownSignIn(r) // to hold the sign-in through the wait would cost 2 KB for each page
+}
+
+func (s *Service) signInToWatch(r *http.Request, version int64) (*signIn, error) {
+	if stored := s.store.RecentSignIn(r.PathValue("id")); stored != nil && stored.Version >= version {
+		return s.ifOwn(r, stored)
 	}
 	return s.ownSignIn(r)
 }

@@ -68,22 +68,20 @@ func (s *Store) GrantByCode(ctx context.Context, code string) (*Grant, error) {
 		return nil, ErrNotFound
 	}
 	g := new(Grant)
-	return g, s.row(ctx, selectGrant+` AND g.id = $2 AND g.code_hash = $3`,
+	return g, s.rowByKey(ctx, selectGrant+` AND g.id = $2 AND g.code_hash = $3`,
 		s.now(), code[:secret.IDLength], secret.Hash(code)).scan(g.columns()...)
 }
 
 // RedeemGrant spends a grant's code and stores its first tokens, and g's Offline and ExpiresAt. One caller succeeds;
 // any other gets ErrReused.
 func (s *Store) RedeemGrant(ctx context.Context, g *Grant, tokens []*Token) error {
-	var revoked bool
-	err := s.Atomically(ctx, func(ctx context.Context) error {
+	revoked, err := single[bool](s.writeThenRow(ctx, func(ctx context.Context) {
 		s.sendTokens(ctx, tokens) // a loser's tokens end with the grant
 		if g.Offline {
 			s.extendGrant(ctx, g)
 		}
-		return s.row(ctx, `UPDATE grants SET revoked = revoked OR redeemed, redeemed = TRUE, offline = $2 WHERE id = $1
-			RETURNING revoked`, g.ID, g.Offline).scan(&revoked)
-	})
+	}, `UPDATE grants SET revoked = revoked OR redeemed, redeemed = TRUE, offline = $2 WHERE id = $1 RETURNING revoked`,
+		g.ID, g.Offline))
 	if err == nil && revoked {
 		return ErrReused
 	}

@@ -75,7 +75,7 @@ func (p *Phone) sealPurpose() string { return "unlock key " + p.User.ID + " " + 
 
 // Phone finds a phone, with its user.
 func (s *Store) Phone(ctx context.Context, id string) (*Phone, error) {
-	return s.readPhone(s.row(ctx, selectPhones+`WHERE p.id = $1`, id))
+	return s.readPhone(s.rowByKey(ctx, selectPhones+`WHERE p.id = $1`, id))
 }
 
 // Phones lists a user's phones, oldest first.

@@ -24,6 +24,10 @@ func (r recorder) query(ctx context.Context, sql string, args []any, each func(s
 	return r.engine.query(ctx, sql, args, each)
 }
 
+func (r recorder) lookUp(ctx context.Context, sql string, args []any, each func(scanner) error) error {
+	return r.query(ctx, sql, args, each)
+}
+
 func (r recorder) exec(ctx context.Context, sql string, args []any) (int64, error) {
 	r.seen[sql] = args
 	return r.engine.exec(ctx, sql, args)
@@ -36,6 +40,10 @@ func (r recorder) transact(ctx context.Context, body func(transaction) error) er
 func (r recordedTransaction) query(ctx context.Context, sql string, args []any, each func(scanner) error) error {
 	r.seen[sql] = args
 	return r.transaction.query(ctx, sql, args, each)
+}
+
+func (r recordedTransaction) queryAndCommit(ctx context.Context, sql string, args []any, each func(scanner) error) error {
+	return r.query(ctx, sql, args, each)
 }
 
 func (r recordedTransaction) exec(ctx context.Context, sql string, args []any) (int64, error) {

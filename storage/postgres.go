@@ -32,6 +32,7 @@ type postgresEngine struct {
 	// changed carries "id:version" of changed sign-ins to the goroutine that tells the other nodes.
 	changed chan string
 	pulse   pulse
+	lookups lookups
 }
 
 func openPostgres(ctx context.Context, url string) (engine, error) {
@@ -101,7 +102,7 @@ func readRows(rows pgx.Rows, each func(scanner) error) error {
 func (e *postgresEngine) transact(ctx context.Context, body func(transaction) error) error {
 	tx := &postgresTransaction{pool: e.pool, pulse: &e.pulse}
 	defer tx.release(ctx)
-	if err := body(tx); err != nil || tx.err != nil {
+	if err := body(tx); err != nil || tx.err != nil || tx.ended {
 		return cmp.Or(tx.err, err)
 	}
 	return tx.commit(ctx)
@@ -116,6 +117,7 @@ type postgresTransaction struct {
 	pulse   *pulse
 	conn    *pgxpool.Conn
 	pending []*pgx.QueuedQuery
+	ended   bool
 	err     error
 }
 
@@ -149,6 +151,11 @@ func (tx *postgresTransaction) query(ctx context.Context, sql string, args []any
 	return tx.flush(ctx)
 }
 
+func (tx *postgresTransaction) queryAndCommit(ctx context.Context, sql string, args []any, each func(scanner) error) error {
+	tx.queue(sql, args).Query(func(rows pgx.Rows) error { return readRows(rows, each) })
+	return tx.commit(ctx)
+}
+
 func (tx *postgresTransaction) exec(ctx context.Context, sql string, args []any) (changed int64, err error) {
 	tx.queue(sql, args).Exec(func(tag pgconn.CommandTag) error {
 		changed = tag.RowsAffected()
@@ -169,7 +176,7 @@ func (tx *postgresTransaction) lock(ctx context.Context, name string) {
 }
 
 func (tx *postgresTransaction) commit(ctx context.Context) error {
-	if tx.conn != nil || len(tx.pending) > 1 {
+	if tx.ended = true; tx.conn != nil || len(tx.pending) > 1 {
 		tx.queue(`COMMIT`, nil)
 		return tx.flush(ctx)
 	}

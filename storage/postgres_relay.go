@@ -66,10 +66,10 @@ func (e *postgresEngine) listenOnce(ctx context.Context, ws *watchers) error {
 		if err != nil {
 			return err
 		}
-		for change := range strings.FieldsSeq(notification.Payload) {
-			id, number, _ := strings.Cut(change, ":")
+		for item := range strings.FieldsSeq(notification.Payload) {
+			id, number, _ := strings.Cut(item, ":")
 			version, _ := strconv.ParseInt(number, 10, 64) // what isn't understood is left to checkWatched
-			ws.wake(id, version, nil)
+			ws.wake(id, change{version: version})
 		}
 	}
 }
@@ -86,7 +86,7 @@ func (s *Store) checkWatched(ctx context.Context) {
 			var id string
 			var version int64
 			err := r.scan(&id, &version)
-			s.watchers.wake(id, version, nil)
+			s.watchers.wake(id, change{version: version})
 			return err
 		}, `SELECT s.id, s.version FROM unnest($1::text[]) w (id) JOIN signins s ON s.id = w.id WHERE s.version > 1`, ids)
 	}

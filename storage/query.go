@@ -45,12 +45,26 @@ func (s *Store) each(ctx context.Context, use func(row) error, sql string, args 
 
 // row is a query for one row, which runs when it is scanned. No row is ErrNotFound.
 func (s *Store) row(ctx context.Context, sql string, args ...any) row {
+	return oneRow(ctx, s.querier(ctx).query, sql, args)
+}
+
+// rowByKey is row for the reads that every sign-in or token causes, each of which takes a few steps in an index.
+func (s *Store) rowByKey(ctx context.Context, sql string, args ...any) row {
+	if s.current(ctx) != nil {
+		return s.row(ctx, sql, args...)
+	}
+	return oneRow(ctx, s.engine.lookUp, sql, args)
+}
+
+type queryFunc func(ctx context.Context, sql string, args []any, each func(scanner) error) error
+
+func oneRow(ctx context.Context, query queryFunc, sql string, args []any) row {
 	return rowFunc(func(dest []any) error {
 		found := false
-		err := s.each(ctx, func(r row) error {
+		err := query(ctx, sql, encodeArgs(args), func(r scanner) error {
 			found = true
-			return r.scan(dest...)
-		}, sql, args...)
+			return r.Scan(decodeInto(dest)...)
+		})
 		if err == nil && !found {
 			return ErrNotFound
 		}

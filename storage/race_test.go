@@ -222,7 +222,7 @@ func TestWatchersHearOfChanges(t *testing.T) {
 			watch.Stop()
 
 			current := b.WatchSignIn(in.ID, in.Version+1)
-			if b.watchers.wake(in.ID, in.Version+1, nil); len(current.C) > 0 {
+			if b.watchers.wake(in.ID, change{version: in.Version + 1}); len(current.C) > 0 {
 				b.t.Error("a late notification woke a watcher that already knew")
 			}
 			current.Stop()

@@ -50,7 +50,7 @@ func (s *Store) SessionByCookie(ctx context.Context, cookie string) (*Session, e
 	if len(cookie) != secret.IDLength+secret.Length {
 		return nil, ErrNotFound
 	}
-	return readSession(s.row(ctx, selectSessions+`s.id = $2 AND s.cookie_hash = $3`,
+	return readSession(s.rowByKey(ctx, selectSessions+`s.id = $2 AND s.cookie_hash = $3`,
 		s.now(), cookie[:secret.IDLength], secret.Hash(cookie)))
 }
 

@@ -49,6 +49,9 @@ func (s *Store) AddSignIn(ctx context.Context, in *SignIn) (cookie string, err e
 	_, err = s.exec(ctx, `INSERT INTO signins (id, cookie_hash, request, challenge_key, private_key, challenge, version,
 		finished, expires_at) VALUES ($1, $2, $3, $4, $5, $6, 1, FALSE, $7)`,
 		in.ID, in.cookieHash, in.Request, in.Key, in.sealedKey, in.Challenge, in.ExpiresAt)
+	if err == nil && s.current(ctx) == nil {
+		s.noteStored(*in)
+	}
 	return cookie, err
 }
 
@@ -57,7 +60,7 @@ const selectSignIn = `SELECT id, cookie_hash, request, challenge_key, private_ke
 
 func (s *Store) findSignIn(ctx context.Context, query, name string) (*SignIn, error) {
 	in := new(SignIn)
-	return in, s.row(ctx, query, name, s.now()).scan(
+	return in, s.rowByKey(ctx, query, name, s.now()).scan(
 		&in.ID, &in.cookieHash, &in.Request, &in.Key, &in.sealedKey, &in.Challenge, &in.Version, &in.Finished, &in.ExpiresAt)
 }
 
@@ -96,9 +99,7 @@ func (s *Store) changeSignIn(ctx context.Context, query, name string, change Sig
 		if in.Key != key {
 			s.send(ctx, `UPDATE signins SET challenge_key = $2, private_key = $3 WHERE id = $1`, in.ID, in.Key, in.sealedKey)
 		}
-		if !in.Finished { // nobody waits on a finished one
-			s.afterCommit(ctx, func() { s.announce(*in) })
-		}
+		s.afterCommit(ctx, func() { s.announce(*in) })
 		return s.write(ctx, `UPDATE signins SET challenge = $2, version = $3, finished = $4 WHERE id = $1`,
 			in.ID, in.Challenge, in.Version, in.Finished)
 	})

@@ -102,6 +102,10 @@ func (e *sqliteEngine) query(_ context.Context, query string, args []any, each f
 	return e.reads.query(query, args, each)
 }
 
+func (e *sqliteEngine) lookUp(ctx context.Context, query string, args []any, each func(scanner) error) error {
+	return e.query(ctx, query, args, each)
+}
+
 func (e *sqliteEngine) exec(ctx context.Context, query string, args []any) (changed int64, err error) {
 	err = e.transact(ctx, func(tx transaction) error {
 		changed, err = tx.exec(ctx, query, args)

@@ -137,6 +137,10 @@ func (tx *sqliteTransaction) query(_ context.Context, query string, args []any, 
 	return tx.err
 }
 
+func (tx *sqliteTransaction) queryAndCommit(ctx context.Context, query string, args []any, each func(scanner) error) error {
+	return tx.query(ctx, query, args, each) // the group commits
+}
+
 func (tx *sqliteTransaction) exec(_ context.Context, query string, args []any) (changed int64, _ error) {
 	if tx.err == nil {
 		changed, tx.err = tx.writes.exec(query, args...)

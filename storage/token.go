@@ -70,7 +70,7 @@ func (s *Store) Token(ctx context.Context, value string, expiresAt time.Time) (*
 		return nil, ErrNotFound
 	}
 	t := &Token{Value: value, ExpiresAt: expiresAt, Grant: new(Grant)}
-	err := s.row(ctx, `SELECT t.refresh, t.client_id, t.generation, t.terms, t.issued_at, t.used_at, `+grantColumns+`
+	err := s.rowByKey(ctx, `SELECT t.refresh, t.client_id, t.generation, t.terms, t.issued_at, t.used_at, `+grantColumns+`
 		FROM tokens t LEFT JOIN grants g ON g.id = t.grant_id LEFT JOIN users u ON u.id = g.user_id
 		WHERE t.id = $2 AND (t.grant_id = '' OR (`+liveGrant+`))`, now, t.id()).
 		scan(append([]any{&t.Refresh, &t.ClientID, &t.Generation, &t.Terms, &t.IssuedAt, &t.UsedAt},

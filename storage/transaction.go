@@ -57,3 +57,17 @@ func (s *Store) write(ctx context.Context, sql string, args ...any) error {
 		return nil
 	})
 }
+
+// writeThenRow is a transaction of what writes sends and then a query for one row, in one round trip. So it may be
+// committed even if there is no such row.
+func (s *Store) writeThenRow(ctx context.Context, writes func(context.Context), sql string, args ...any) row {
+	joined := s.current(ctx) != nil
+	return rowFunc(func(dest []any) error {
+		return s.Atomically(ctx, func(ctx context.Context) error {
+			if writes(ctx); joined {
+				return s.row(ctx, sql, args...).scan(dest...)
+			}
+			return oneRow(ctx, s.current(ctx).queryAndCommit, sql, args).scan(dest...)
+		})
+	})
+}

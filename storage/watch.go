@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"time"
+
+	"qrp.example/qrp/internal/recent"
 )
 
 // A Watch tells a waiting page that its sign-in may have changed, on this node or another.
@@ -22,6 +25,17 @@ type Watch struct {
 type watchers struct {
 	mu   sync.Mutex
 	byID map[string][]*Watch
+	// latest spares a read: a page asks again, or comes to collect, right after each change.
+	latest recent.Cache[string, change]
+}
+
+const recentLife = time.Second
+
+// A change has no signIn if it was another node's.
+type change struct {
+	version int64
+	signIn  *SignIn
+	at      time.Time
 }
 
 // WatchSignIn watches a sign-in that the caller knows at version. To miss nothing, read the sign-in after this call.
@@ -48,18 +62,38 @@ func (w *Watch) Stop() {
 	}
 }
 
-// wake wakes the watchers of id, but for those that already know the version current or a later one.
-func (ws *watchers) wake(id string, current int64, changed *SignIn) {
+// noteStored wakes the watchers of a sign-in that this node has stored, and reports whether there were any.
+func (s *Store) noteStored(in SignIn) (heard bool) {
+	return s.watchers.wake(in.ID, change{in.Version, &in, s.now()})
+}
+
+// wake wakes the watchers of id, but for those that already know that version or a later one.
+func (ws *watchers) wake(id string, c change) (heard bool) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
+	if last, known := ws.latest.Get(id); last.version < c.version && (known || c.signIn != nil) {
+		ws.latest.Put(id, c)
+	}
 	for _, w := range ws.byID[id] {
-		if w.version < current {
+		if w.version < c.version {
+			heard = true
 			select {
-			case w.wake <- changed:
+			case w.wake <- c.signIn:
 			default:
 			}
 		}
 	}
+	return heard
+}
+
+// RecentSignIn returns a sign-in that this node stored a moment ago, shared and not to be edited, or else nil. It may
+// lack a change by another node, so it is good only for what a Watch or ChangeSignIn then checks.
+func (s *Store) RecentSignIn(id string) *SignIn {
+	last, _ := s.watchers.latest.Get(id)
+	if now := s.now(); last.signIn == nil || now.Sub(last.at) > recentLife || !now.Before(last.signIn.ExpiresAt) {
+		return nil
+	}
+	return last.signIn
 }
 
 func (ws *watchers) ids() []string {
@@ -73,7 +107,10 @@ func (ws *watchers) ids() []string {
 }
 
 func (s *Store) announce(in SignIn) {
-	s.watchers.wake(in.ID, in.Version, &in)
+	// A sign-in has one page. If that is waiting here, or has left, no other node needs to hear at once.
+	if heard := s.noteStored(in); heard || in.Finished {
+		return
+	}
 	if e, ok := s.engine.(*postgresEngine); ok {
 		select {
 		case e.changed <- in.ID + ":" + strconv.FormatInt(in.Version, 10):

@@ -16,6 +16,7 @@ import (
 	"sync"
 
 	"qrp.example/qrp/internal/issuer"
+	"qrp.example/qrp/internal/recent"
 	"qrp.example/qrp/storage"
 )
 
@@ -27,6 +28,7 @@ type Renderer struct {
 	languages languages
 	// templates are parsed at their first use, which keeps the start quick.
 	templates map[string]func() (*template.Template, error)
+	stencils  recent.Cache[view, stencil]
 	crossSite *http.CrossOriginProtection
 	// release is a hash of all the static files.
 	release func() string
@@ -72,10 +74,13 @@ type Page struct {
 	// PostsAway marks a page whose form goes to a site, which may then redirect it anywhere.
 	PostsAway bool
 	Data      any
+	// Blanks are the texts for a template that uses Blank. Data must then be comparable, and have few values.
+	Blanks map[string]string
 }
 
 // view is what a template sees.
 type view struct {
+	name string
 	*Language
 	// Base is the issuer's path, the prefix of every link.
 	Base string
@@ -93,9 +98,12 @@ func (p *Renderer) Render(w http.ResponseWriter, r *http.Request, page Page) {
 	body := buffers.Get().(*bytes.Buffer)
 	defer buffers.Put(body)
 	body.Reset()
-	tmpl, err := p.templates[page.Name]()
-	if err == nil {
-		err = tmpl.Execute(body, view{language, p.issuer.Path(), p.staticPath(), p.Brand(r.Context()), page.Data})
+	v := view{page.Name, language, p.issuer.Path(), p.staticPath(), p.Brand(r.Context()), page.Data}
+	var err error
+	if page.Blanks != nil {
+		err = p.executeWithBlanks(body, v, page.Blanks)
+	} else {
+		err = p.execute(body, v)
 	}
 	if err != nil {
 		slog.ErrorContext(r.Context(), "a page could not be rendered", "page", page.Name, "error", err)
@@ -113,6 +121,14 @@ func (p *Renderer) Render(w http.ResponseWriter, r *http.Request, page Page) {
 		w.WriteHeader(page.Status)
 	}
 	_, _ = body.WriteTo(w) // fails only if the browser has gone
+}
+
+func (p *Renderer) execute(body *bytes.Buffer, v view) error {
+	tmpl, err := p.templates[v.name]()
+	if err != nil {
+		return err
+	}
+	return tmpl.Execute(body, v)
 }
 
 // SetHeaders gives a page that is rendered elsewhere the same protections.

@@ -19,13 +19,17 @@ type Drawing struct {
 	Path string `json:"path"`
 }
 
+var scratchpads = sync.Pool{New: func() any { return new([]byte) }}
+
 // Draw encodes text.
 func Draw(text string) (Drawing, error) {
 	code, err := encode(text)
 	if err != nil {
 		return Drawing{}, err
 	}
-	path := make([]byte, 0, 4*code.Size*code.Size)
+	scratch := scratchpads.Get().(*[]byte)
+	defer scratchpads.Put(scratch)
+	path := (*scratch)[:0]
 	for y := range code.Size {
 		for x := 0; x < code.Size; x++ {
 			if !code.Black(x, y) {
@@ -41,6 +45,7 @@ func Draw(text string) (Drawing, error) {
 			path = strconv.AppendInt(append(path, "v1H"...), int64(start+margin), 10)
 		}
 	}
+	*scratch = path
 	return Drawing{Size: code.Size + 2*margin, Path: string(path)}, nil
 }
 
