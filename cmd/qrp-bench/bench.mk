@@ -4,8 +4,8 @@
 
 BENCH := QRP_TEST_FSYNC=on .ci/with-postgres bin/qrp-bench
 
-bench: bench-driver
-	$(BENCH) costs
+bench: bench-driver .cache/bin/hydra
+	$(BENCH) costs --hydra .cache/bin/hydra
 	$(BENCH) pages
 
 bench-growth: bench-driver

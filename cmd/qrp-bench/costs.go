@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
-	"os/exec"
 	"slices"
 	"strings"
 
@@ -15,8 +13,9 @@ import (
 const usersPerClient = 32
 
 type costsCommand struct {
-	Peer string   `default:"internal/e2e/peer/oidc-provider.js" help:"The script that runs oidc-provider; empty for none."`
-	Only []string `placeholder:"WORD" help:"Measure only the operations whose name has one of these words."`
+	Peer  string   `default:"internal/e2e/peer/oidc-provider.js" help:"The script that runs oidc-provider; empty for none."`
+	Hydra string   `placeholder:"BINARY" help:"Also measure this build of Hydra 2.3, on PostgreSQL."`
+	Only  []string `placeholder:"WORD" help:"Measure only the operations whose name has one of these words."`
 }
 
 type signInMethod struct {
@@ -79,10 +78,18 @@ func (c *costsCommand) Run(ctx context.Context, s *settings) error {
 			}
 			return c.report(ctx, s, subject{"QRP, " + in.engine, node, in.databasePID, in.site, in.site.methods(), users})
 		})
-	}); err != nil || c.Peer == "" {
+	}); err != nil {
 		return err
 	}
-	return c.reportPeer(ctx, s)
+	if c.Peer != "" {
+		if err := c.reportOIDCProvider(ctx, s); err != nil {
+			return err
+		}
+	}
+	if c.Hydra != "" {
+		return c.reportHydra(ctx, s)
+	}
+	return nil
 }
 
 // A subject is a running server, and what it takes to drive it.
@@ -115,26 +122,16 @@ func (c *costsCommand) report(ctx context.Context, s *settings, sub subject) err
 	return nil
 }
 
-func (c *costsCommand) reportPeer(ctx context.Context, s *settings) error {
-	address, err := freeAddress()
-	if err != nil {
+// reportPeer measures a server that admits any user without a check.
+func (c *costsCommand) reportPeer(ctx context.Context, s *settings, peer subject,
+	signIn func(context.Context, *user) (tokens, error),
+) error {
+	if err := peer.site.fetchKeys(ctx); err != nil {
 		return err
 	}
-	peer := &site{issuer: "http://" + address, secret: secret.New()}
-	command := exec.Command("node", c.Peer, peer.issuer, clientID, peer.secret, redirectURI)
-	command.Env = append(os.Environ(), "NODE_ENV=production")
-	node, err := startProcess(ctx, command, address)
-	if err != nil {
-		return err
+	for range usersPerClient * s.Clients {
+		peer.users = append(peer.users, &user{id: secret.ID()})
 	}
-	defer node.stop()
-	if err := peer.fetchKey(ctx); err != nil {
-		return err
-	}
-	users := make([]*user, usersPerClient*s.Clients)
-	for i := range users {
-		users[i] = &user{id: secret.ID()}
-	}
-	methods := []signInMethod{{"sign-in, with no check of the user", peer.signInAtPeer}}
-	return c.report(ctx, s, subject{"oidc-provider, in memory", node, 0, peer, methods, users})
+	peer.methods = []signInMethod{{"sign-in, with no check of the user", signIn}}
+	return c.report(ctx, s, peer)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -18,8 +19,10 @@ var client = &http.Client{
 	Timeout:       time.Minute,
 }
 
-// A request is a POST if it has a form.
+// A request is a POST if it has a form, and otherwise a GET unless it names a method.
 type request struct {
+	method        string
+	json          any
 	url           string
 	form          url.Values
 	authorization string
@@ -32,16 +35,22 @@ type answer struct {
 }
 
 func call(ctx context.Context, r request) (answer, error) {
-	method := http.MethodGet
+	var content, contentType string
 	if r.form != nil {
-		method = http.MethodPost
+		r.method, content, contentType = http.MethodPost, r.form.Encode(), "application/x-www-form-urlencoded"
+	} else if r.json != nil {
+		encoded, err := json.Marshal(r.json)
+		if err != nil {
+			return answer{}, err
+		}
+		content, contentType = string(encoded), "application/json"
 	}
-	outgoing, err := http.NewRequestWithContext(ctx, method, r.url, strings.NewReader(r.form.Encode()))
+	outgoing, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), r.url, strings.NewReader(content))
 	if err != nil {
 		return answer{}, err
 	}
-	if r.form != nil {
-		outgoing.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	if contentType != "" {
+		outgoing.Header.Set("Content-Type", contentType)
 	}
 	if r.authorization != "" {
 		outgoing.Header.Set("Authorization", r.authorization)

@@ -49,7 +49,7 @@ func install(ctx context.Context, s *settings, engine string) (in *installation,
 	if in.address, err = freeAddress(); err != nil {
 		return in, err
 	}
-	in.site = &site{issuer: "http://" + in.address, secret: secret.New()}
+	in.site = newSite(in.address)
 	c := &storage.Client{ID: clientID, ClientSettings: storage.ClientSettings{
 		Name: "Benchmark", RedirectURIs: []string{redirectURI},
 		Grants: []string{clientrules.GrantCode, clientrules.GrantRefresh, clientrules.GrantClientCredentials},
@@ -100,12 +100,12 @@ func (in *installation) serving(ctx context.Context, address string, use func(*p
 		"--rate-limit", "off", "--log-level", "error")
 	command.Env = append(os.Environ(),
 		"QRP_DATA="+in.options.Folder, "QRP_DATABASE="+in.options.URL, "QRP_SECRET="+in.options.Secret)
-	node, err := startProcess(ctx, command, address)
+	node, err := startProcess(ctx, command, address, "/keys")
 	if err != nil {
 		return err
 	}
 	defer node.stop()
-	if err := in.site.fetchKey(ctx); err != nil {
+	if err := in.site.fetchKeys(ctx); err != nil {
 		return err
 	}
 	return use(node)

@@ -1,6 +1,6 @@
-// Command qrp-bench measures what QRP's operations cost, beside one RSA signature and npm's oidc-provider. It starts
-// the servers itself, on loopback and scratch databases, and checks every answer. It reads CPU and memory from /proc,
-// so it runs on Linux only. docs/performance.md describes the method.
+// Command qrp-bench measures what QRP's operations cost, beside one RSA signature, npm's oidc-provider and Hydra. It
+// starts the servers itself, on loopback and scratch databases, and checks every answer. It reads CPU and memory
+// from /proc, so it runs on Linux only. docs/performance.md describes the method.
 package main
 
 import (

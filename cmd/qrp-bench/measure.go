@@ -59,8 +59,8 @@ func load(ctx context.Context, clients int, duration time.Duration, op operation
 // A cost is one round of an operation. The CPU times are for each call.
 type cost struct {
 	server, database time.Duration
-	signature time.Duration
-	perSecond float64
+	signature        time.Duration
+	perSecond        float64
 	latencies
 }
 

@@ -30,7 +30,7 @@ func freeAddress() (string, error) {
 	return listener.Addr().String(), nil
 }
 
-func startProcess(ctx context.Context, command *exec.Cmd, address string) (*process, error) {
+func startProcess(ctx context.Context, command *exec.Cmd, address, keysRoute string) (*process, error) {
 	command.Stderr = os.Stderr
 	started := time.Now()
 	if err := command.Start(); err != nil {
@@ -38,7 +38,7 @@ func startProcess(ctx context.Context, command *exec.Cmd, address string) (*proc
 	}
 	p := &process{command: command, url: "http://" + address}
 	for time.Since(started) < 30*time.Second && ctx.Err() == nil {
-		if answer, err := call(ctx, request{url: p.url + "/keys"}); err == nil && answer.StatusCode == http.StatusOK {
+		if answer, err := call(ctx, request{url: p.url + keysRoute}); err == nil && answer.StatusCode == http.StatusOK {
 			p.startup = time.Since(started)
 			return p, nil
 		}

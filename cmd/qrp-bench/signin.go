@@ -128,21 +128,3 @@ func (s *site) signInByPincode(ctx context.Context, u *user) (tokens, error) {
 		"challenge": {proof.Encode(t.challenge.Key.Bytes())}, "username": {u.name}, "pincode": {pincode},
 	})
 }
-
-// signInAtPeer follows redirects to the site. The peer's sign-in step asks nothing, and admits whom login_hint names.
-func (s *site) signInAtPeer(ctx context.Context, u *user) (tokens, error) {
-	a := s.newAttempt()
-	next := request{url: a.url + "&login_hint=" + u.id}
-	for range 5 {
-		redirect, err := expect(ctx, http.StatusSeeOther, next)
-		if err != nil {
-			return tokens{}, err
-		}
-		location, err := redirect.Location()
-		if err != nil || !strings.HasPrefix(location.String(), s.issuer+"/") {
-			return s.finish(ctx, a, redirect, u.id)
-		}
-		next.url, next.cookies = location.String(), append(next.cookies, redirect.Cookies()...)
-	}
-	return tokens{}, fmt.Errorf("too many redirects, to %s", next.url)
-}

@@ -18,21 +18,29 @@ import (
 const (
 	clientID    = "benchmark"
 	redirectURI = "https://site.example/callback"
+	scopes      = "openid profile email"
 )
 
 // A site is the relying party, the same for QRP and for its peer.
 type site struct {
 	issuer, secret string
-	key            any
+	keys           jose.JSONWebKeySet
+	at             endpoints
+	// moreScopes is what the server needs to give a refresh token.
+	moreScopes string
 }
 
-func (s *site) fetchKey(ctx context.Context) error {
-	var set jose.JSONWebKeySet
-	if err := expectJSON(ctx, request{url: s.issuer + "/keys"}, &set); err != nil || len(set.Keys) != 1 {
-		return errors.Join(err, errors.New("the server doesn't publish one key"))
-	}
-	s.key = set.Keys[0].Key
-	return nil
+type endpoints struct{ authorize, token, userinfo, introspect, keys string }
+
+func newSite(address string) *site {
+	base := "http://" + address
+	return &site{issuer: base, secret: secret.New(), at: endpoints{
+		base + "/authorize", base + "/token", base + "/userinfo", base + "/introspect", base + "/keys",
+	}}
+}
+
+func (s *site) fetchKeys(ctx context.Context) error {
+	return expectJSON(ctx, request{url: s.at.keys}, &s.keys)
 }
 
 // An attempt is one authorization request. Its secret serves as state, nonce and PKCE verifier.
@@ -40,9 +48,10 @@ type attempt struct{ url, secret string }
 
 func (s *site) newAttempt() attempt {
 	value := secret.New() + "qrp"
-	return attempt{s.issuer + "/authorize?" + url.Values{
-		"client_id": {clientID}, "redirect_uri": {redirectURI}, "response_type": {"code"}, "scope": {"openid profile email"},
-		"state": {value}, "nonce": {value}, "code_challenge": {proof.Encode(secret.Hash(value))}, "code_challenge_method": {"S256"},
+	return attempt{s.at.authorize + "?" + url.Values{
+		"client_id": {clientID}, "redirect_uri": {redirectURI}, "response_type": {"code"},
+		"scope": {scopes + s.moreScopes}, "state": {value}, "nonce": {value},
+		"code_challenge": {proof.Encode(secret.Hash(value))}, "code_challenge_method": {"S256"},
 	}.Encode(), value}
 }
 
@@ -54,9 +63,9 @@ type tokens struct {
 	subject string
 }
 
-func (s *site) post(ctx context.Context, route string, form url.Values, into any) error {
+func (s *site) post(ctx context.Context, endpoint string, form url.Values, into any) error {
 	basic := "Basic " + base64.StdEncoding.EncodeToString([]byte(clientID+":"+s.secret))
-	return expectJSON(ctx, request{url: s.issuer + route, form: form, authorization: basic}, into)
+	return expectJSON(ctx, request{url: endpoint, form: form, authorization: basic}, into)
 }
 
 // finish redeems the code in the redirect that ended an attempt.
@@ -81,7 +90,7 @@ func (s *site) refresh(ctx context.Context, old tokens) (tokens, error) {
 
 func (s *site) getTokens(ctx context.Context, subject, nonce string, form url.Values) (tokens, error) {
 	t := tokens{subject: subject}
-	if err := s.post(ctx, "/token", form, &t); err != nil {
+	if err := s.post(ctx, s.at.token, form, &t); err != nil {
 		return t, err
 	}
 	var claims struct {
@@ -91,7 +100,7 @@ func (s *site) getTokens(ctx context.Context, subject, nonce string, form url.Va
 	}
 	token, err := jwt.ParseSigned(t.ID, []jose.SignatureAlgorithm{jose.RS256})
 	if err == nil {
-		err = token.Claims(s.key, &claims)
+		err = token.Claims(s.keys, &claims)
 	}
 	if err == nil {
 		err = claims.Validate(jwt.Expected{Issuer: s.issuer, Subject: subject, AnyAudience: []string{clientID}, Time: time.Now()})
@@ -104,7 +113,7 @@ func (s *site) getTokens(ctx context.Context, subject, nonce string, form url.Va
 
 func (s *site) userinfo(ctx context.Context, t tokens) error {
 	var claims struct{ Sub, Email string }
-	err := expectJSON(ctx, request{url: s.issuer + "/userinfo", authorization: "Bearer " + t.Access}, &claims)
+	err := expectJSON(ctx, request{url: s.at.userinfo, authorization: "Bearer " + t.Access}, &claims)
 	if err == nil && (claims.Sub != t.subject || claims.Email == "") {
 		err = fmt.Errorf("userinfo says %+v of %s", claims, t.subject)
 	}
@@ -116,7 +125,7 @@ func (s *site) introspect(ctx context.Context, t tokens) error {
 		Sub    string
 		Active bool
 	}
-	err := s.post(ctx, "/introspect", url.Values{"token": {t.Access}}, &claims)
+	err := s.post(ctx, s.at.introspect, url.Values{"token": {t.Access}}, &claims)
 	if err == nil && (claims.Sub != t.subject || !claims.Active) {
 		err = fmt.Errorf("introspection says %+v of %s", claims, t.subject)
 	}
@@ -125,7 +134,7 @@ func (s *site) introspect(ctx context.Context, t tokens) error {
 
 func (s *site) clientCredentials(ctx context.Context) error {
 	var t tokens
-	err := s.post(ctx, "/token", url.Values{"grant_type": {"client_credentials"}}, &t)
+	err := s.post(ctx, s.at.token, url.Values{"grant_type": {"client_credentials"}}, &t)
 	if err == nil && t.Access == "" {
 		err = errors.New("client credentials gave no token")
 	}

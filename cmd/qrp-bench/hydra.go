@@ -1,0 +1,123 @@
+package main
+
+// Hydra leaves signing in and consent to another program. The driver plays that part, whose CPU isn't counted.
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os/exec"
+	"strings"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"qrp.example/qrp/internal/clientrules"
+	"qrp.example/qrp/internal/secret"
+)
+
+type hydra struct {
+	*site
+	admin string
+}
+
+type object = map[string]any
+
+func (c *costsCommand) reportHydra(ctx context.Context, s *settings) error {
+	scratch := &installation{settings: s}
+	defer scratch.remove()
+	public, publicErr := freeAddress()
+	admin, adminErr := freeAddress()
+	if err := errors.Join(publicErr, adminErr, scratch.createDatabase(ctx)); err != nil {
+		return err
+	}
+	h := hydra{newSite(public), "http://" + admin + "/admin"}
+	h.moreScopes, h.at = " offline_access", endpoints{
+		h.issuer + "/oauth2/auth", h.issuer + "/oauth2/token", h.issuer + "/userinfo", h.admin + "/oauth2/introspect",
+		h.issuer + "/.well-known/jwks.json",
+	}
+	environment := h.environment(scratch.options.URL, map[string]string{"PUBLIC": public, "ADMIN": admin})
+	migrate := exec.CommandContext(ctx, c.Hydra, "migrate", "sql", "up", "--read-from-env", "--yes")
+	migrate.Env = environment
+	if output, err := migrate.CombinedOutput(); err != nil {
+		return fmt.Errorf("migrating Hydra's database: %w: %s", err, output)
+	}
+	serve := exec.Command(c.Hydra, "serve", "all", "--dev", "--sqa-opt-out") // no reports to its makers
+	serve.Env = environment
+	node, err := startProcess(ctx, serve, admin, "/health/ready")
+	if err != nil {
+		return err
+	}
+	defer node.stop()
+	if err := h.setUp(ctx); err != nil {
+		return err
+	}
+	return c.reportPeer(ctx, s, subject{name: "Hydra, postgres", node: node, databasePID: scratch.databasePID, site: h.site}, h.signIn)
+}
+
+// environment gives Hydra its cheapest hash of client secrets, and the pool that it needs for sixteen clients.
+func (h hydra) environment(database string, listen map[string]string) []string {
+	environment := []string{
+		"DSN=" + database + "&max_conns=20&max_idle_conns=20", "SECRETS_SYSTEM=" + secret.New(), "LOG_LEVEL=error",
+		"URLS_SELF_ISSUER=" + h.issuer, "URLS_LOGIN=" + h.issuer + "/login", "URLS_CONSENT=" + h.issuer + "/consent",
+		"OAUTH2_HASHERS_ALGORITHM=pbkdf2", "OAUTH2_HASHERS_PBKDF2_ITERATIONS=1",
+	}
+	for name, address := range listen {
+		host, port, _ := net.SplitHostPort(address) // a listener wrote it
+		environment = append(environment, "SERVE_"+name+"_HOST="+host, "SERVE_"+name+"_PORT="+port)
+	}
+	return environment
+}
+
+// setUp adds the client, and a key of 2048 bits in place of Hydra's own of 4096.
+func (h hydra) setUp(ctx context.Context) error {
+	key, err := signingKey()
+	if err != nil {
+		return err
+	}
+	const keySet = "/keys/hydra.openid.id-token"
+	_, keyErr := expect(ctx, http.StatusOK, request{method: http.MethodPut, url: h.admin + keySet, json: jose.JSONWebKeySet{
+		Keys: []jose.JSONWebKey{{Key: key, KeyID: "benchmark", Algorithm: string(jose.RS256), Use: "sig"}},
+	}})
+	_, clientErr := expect(ctx, http.StatusCreated, request{method: http.MethodPost, url: h.admin + "/clients", json: object{
+		"client_id": clientID, "client_secret": h.secret, "redirect_uris": []string{redirectURI}, "scope": scopes + h.moreScopes,
+		"grant_types": []string{clientrules.GrantCode, clientrules.GrantRefresh, clientrules.GrantClientCredentials},
+	}})
+	return errors.Join(keyErr, clientErr)
+}
+
+// signIn makes six requests: authorize, and after each of two acceptances authorize again, and token.
+func (h hydra) signIn(ctx context.Context, u *user) (tokens, error) {
+	a := h.newAttempt()
+	next := request{url: a.url}
+	for _, step := range []struct {
+		name   string
+		answer object
+	}{
+		{"login", object{"subject": u.id}},
+		{"consent", object{"grant_scope": strings.Fields(scopes + h.moreScopes), "session": object{"id_token": object{
+			"name": "Ada Example", "preferred_username": u.id, "email": u.id + "@example.com", "email_verified": true,
+		}}}},
+	} {
+		redirect, err := expect(ctx, http.StatusFound, next)
+		if err != nil {
+			return tokens{}, err
+		}
+		_, challenge, _ := strings.Cut(redirect.Header.Get("Location"), "?")
+		var accepted struct {
+			RedirectTo string `json:"redirect_to"`
+		}
+		if err := expectJSON(ctx, request{
+			method: http.MethodPut, url: h.admin + "/oauth2/auth/requests/" + step.name + "/accept?" + challenge, json: step.answer,
+		}, &accepted); err != nil {
+			return tokens{}, err
+		}
+		next.url, next.cookies = accepted.RedirectTo, append(next.cookies, redirect.Cookies()...)
+	}
+	redirect, err := expect(ctx, http.StatusSeeOther, next)
+	if err != nil {
+		return tokens{}, err
+	}
+	return h.finish(ctx, a, redirect, u.id)
+}
