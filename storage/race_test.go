@@ -2,6 +2,8 @@ package storage
 
 import (
 	"context"
+	"errors"
+	"runtime"
 	"strconv"
 	"sync"
 	"testing"
@@ -231,4 +233,34 @@ func TestWatchersHearOfChanges(t *testing.T) {
 			b.t.Errorf("still watched: %v", left)
 		}
 	})
+}
+
+func TestWritersBehindAnotherProcessFailTogether(t *testing.T) {
+	t.Parallel()
+	b := &bed{t: t, ctx: t.Context(), options: Options{Folder: t.TempDir()}}
+	b.Store = b.open()
+	writer, other := b.engine.(*sqliteEngine).writer, b.open()
+	b.must(errOf(writer.conn.ExecContext(b.ctx, `PRAGMA busy_timeout = 0`)))
+	write := func() error { return b.SetSetting(b.ctx, "name", "value") }
+
+	const queued = 5
+	failures := make(chan error, queued)
+	b.must(other.Atomically(b.ctx, func(context.Context) error {
+		writer.mu.Lock() // as a writer does while it waits for the other process
+		for range queued {
+			go func() { failures <- write() }()
+		}
+		for writer.waiting.Load() < queued {
+			runtime.Gosched()
+		}
+		writer.mu.Unlock()
+		first := <-failures
+		for range queued - 1 {
+			if err := <-failures; err == nil || !errors.Is(err, first) {
+				t.Errorf("a writer tried on its own, and got %v", err)
+			}
+		}
+		return nil
+	}))
+	b.must(write())
 }

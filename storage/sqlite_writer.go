@@ -22,6 +22,8 @@ type sqliteWriter struct {
 	conn    *sql.Conn
 	writes  statements
 	waiting atomic.Int32
+	// lockedOut is the latest failure to get the write lock from another process.
+	lockedOut atomic.Pointer[commitGroup]
 
 	mu    sync.Mutex
 	group *commitGroup
@@ -54,14 +56,20 @@ func (w *sqliteWriter) transact(body func(transaction) error) error {
 }
 
 func (w *sqliteWriter) join(body func(transaction) error) (group *commitGroup, err error) {
+	lockedOutBefore := w.lockedOut.Load()
 	w.waiting.Add(1)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.waiting.Add(-1)
 
 	if w.group == nil {
+		if failed := w.lockedOut.Load(); failed != lockedOutBefore {
+			return failed, nil // or each in the queue would wait out a time-out of its own, one after another
+		}
 		w.group = &commitGroup{done: make(chan struct{})}
-		w.step(`BEGIN IMMEDIATE`)
+		if w.step(`BEGIN IMMEDIATE`); w.group.err != nil {
+			w.lockedOut.Store(w.group)
+		}
 	}
 	group = w.group
 	// The first can roll back the whole transaction. That spares it a savepoint's copy of every page that it changes,
