@@ -47,7 +47,8 @@ func openSQLite(ctx context.Context, folder string) (*sqliteEngine, error) {
 	}); err != nil {
 		return nil, err
 	}
-	e.readers = sqlitePool(path, "query_only(1)", "cache_size(-1000)")
+	// Every commit empties the readers' caches, so large ones would only take memory.
+	e.readers = sqlitePool(path, "query_only(1)", "cache_size(-400)")
 	size := min(runtime.GOMAXPROCS(0)+2, 16)
 	e.readers.SetMaxOpenConns(size)
 	e.readers.SetMaxIdleConns(size)

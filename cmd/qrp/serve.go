@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"runtime"
 	"time"
 
 	"qrp.example/qrp/internal/certs"
@@ -69,6 +70,9 @@ func (c *serveCommand) Run(ctx context.Context, g *globals, unknown unknownVaria
 	}))
 	for _, name := range unknown {
 		slog.Warn("ignoring an unknown variable", "name", name)
+	}
+	if !c.Pprof {
+		runtime.MemProfileRate = 0 // the samples take 2 MB, and nobody could ask for them
 	}
 	// The ports come first: connections queue there while the rest starts.
 	l, err := c.listen()
