@@ -9,12 +9,12 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 
 	"qrp.example/qrp/internal/clientrules"
+	"qrp.example/qrp/internal/issuer"
 	"qrp.example/qrp/internal/secret"
 	"qrp.example/qrp/internal/web"
 	"qrp.example/qrp/login/proof"
@@ -110,9 +110,5 @@ func openProof(compact string) (claims proofClaims, thumbprint string, err error
 // sameEndpoint ignores the query, the fragment, the case of scheme and host, and a default port.
 func sameEndpoint(given, endpoint string) bool {
 	u, err := url.Parse(given)
-	if err != nil || u.User != nil {
-		return false
-	}
-	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
-	return u.Scheme+"://"+strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)+u.Path == endpoint
+	return err == nil && u.User == nil && issuer.OriginOf(u)+u.Path == endpoint
 }

@@ -13,6 +13,7 @@ import (
 
 	"qrp.example/qrp/internal/seal"
 	"qrp.example/qrp/internal/secret"
+	"qrp.example/qrp/internal/wholefile"
 )
 
 const (
@@ -120,22 +121,7 @@ func checkSecret(serverSecret string) error {
 	return nil
 }
 
-// writeSecret leaves the whole file or none, and has it on disk before anything is sealed under it.
+// writeSecret has the secret on disk before anything is sealed under it.
 func writeSecret(path, serverSecret string) error {
-	file, err := os.CreateTemp(filepath.Dir(path), "secret-*") // mode 0600
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.WriteString(serverSecret + "\n")
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(file.Name(), path); err != nil {
-		return err
-	}
-	if folder, err := os.Open(filepath.Dir(path)); err == nil {
-		_ = errors.Join(folder.Sync(), folder.Close()) // Windows can't sync a folder
-	}
-	return nil
+	return wholefile.Write(path, []byte(serverSecret+"\n"))
 }

@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"time"
 
 	"golang.org/x/term"
 
+	"qrp.example/qrp/internal/wholefile"
 	"qrp.example/qrp/storage"
 )
 
@@ -46,25 +46,12 @@ func (c *backupCommand) Run(ctx context.Context, g *globals) (err error) {
 	} else if err == nil && !c.Overwrite {
 		return fmt.Errorf("%s exists; choose another name, or add --overwrite", c.File)
 	}
-	if err := writeWhole(c.File, write); err != nil {
+	if err := wholefile.Stream(c.File, write); err != nil {
 		return err
 	}
 	return g.print(summary, func(w io.Writer) {
 		fmt.Fprintf(w, "Backed up %d rows to %s. A restore also needs the server secret.\n", summary.Rows, c.File)
 	})
-}
-
-// writeWhole leaves a private file that is whole and on disk, or none.
-func writeWhole(path string, write func(io.Writer) error) error {
-	file, err := os.CreateTemp(filepath.Dir(path), ".qrp-backup-*") // mode 0600
-	if err != nil {
-		return fmt.Errorf("%s can't be written: %w", path, errors.Unwrap(err))
-	}
-	defer os.Remove(file.Name())
-	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
 }
 
 type restoreCommand struct {

@@ -3,7 +3,6 @@ package main
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"image"
 	_ "image/gif"  // for image.Decode
@@ -17,6 +16,7 @@ import (
 	"github.com/makiuchi-d/gozxing"
 	"github.com/makiuchi-d/gozxing/qrcode"
 
+	"qrp.example/qrp/internal/wholefile"
 	"qrp.example/qrp/login/phone"
 )
 
@@ -58,20 +58,10 @@ func (f keyFile) save(p *phone.Phone) error {
 	if err != nil {
 		return err
 	}
-	folder := filepath.Dir(f.path())
-	if err := os.MkdirAll(folder, 0o700); err != nil {
+	if err := os.MkdirAll(filepath.Dir(f.path()), 0o700); err != nil {
 		return err
 	}
-	file, err := os.CreateTemp(folder, ".qrp-keys-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(append(content, '\n'))
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), f.path())
+	return wholefile.Write(f.path(), append(content, '\n'))
 }
 
 // readLink takes a link as it is, and reads one from the QR code in an image file.

@@ -32,8 +32,13 @@ func Parse(text string) (Issuer, error) {
 	if u.Scheme == "http" && !isLoopback(u.Hostname()) {
 		return Issuer{}, fmt.Errorf("the issuer %q must begin with https://: plain http is for localhost only", text)
 	}
+	return Issuer{OriginOf(u), path}, nil
+}
+
+// OriginOf writes an address's origin as a browser would: in lower case, and without a default port.
+func OriginOf(u *url.URL) string {
 	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
-	return Issuer{u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), defaultPort), path}, nil
+	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
 }
 
 func isLoopback(host string) bool {
