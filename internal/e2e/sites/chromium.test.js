@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { after, before, describe, it } from "node:test";
 import * as client from "openid-client";
-import { launchChromium } from "../support/chromium.js";
+import { assertAccessible, launchChromium } from "../support/chromium.js";
 import { patience } from "../support/until.js";
 import { example, runExample } from "./support/manual.js";
 import { startQRP } from "./support/qrp.js";
@@ -18,7 +18,7 @@ let qrp, ada, chromium;
 const servers = [];
 
 before(async () => {
-  qrp = await startQRP();
+  qrp = await startQRP({ args: ["--client-registration", "open"] });
   ada = await qrp.addUser("ada", "--group", "ops");
   chromium = await launchChromium();
 });
@@ -207,5 +207,41 @@ describe("a site that redirects onward to a third origin", () => {
     const headers = await post({ prompt: "none" });
     assert.deepEqual([headers["sec-fetch-site"], headers.cookie], ["cross-site", undefined]);
     await assertArrives(page, "ada");
+  });
+});
+
+describe("the pages on the way back to a site", () => {
+  async function check(page, name) {
+    await page.getByRole("heading", { name: "Taking you back to the site" }).waitFor();
+    await assertAccessible(page, name);
+  }
+
+  it("are accessible while the site is slow to take over", async (t) => {
+    // After an answer with no content, a browser stays where it is.
+    const redirect_uri = await originOf((_, response) => response.writeHead(204).end());
+    const site = await Site.add(qrp, "slow", "--redirect-uri", redirect_uri);
+    const page = await newPage(t);
+    for (const response_mode of ["query", "form_post"]) {
+      await page.goto((await site.begin({ redirect_uri, response_mode })).url.href);
+      const left = page.waitForResponse((response) => response.status() === 204);
+      await page.getByRole("button", { name: "Cancel" }).click();
+      await left;
+      await check(page, response_mode);
+    }
+  });
+
+  it("name the host of a site that registered itself, and wait", async (t) => {
+    const redirect_uri = "https://unchecked.example/callback";
+    const registered = await fetch(`${qrp.issuer}/register`, {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify({ redirect_uris: [redirect_uri] }),
+    });
+    const { client_id } = await registered.json();
+    const page = await newPage(t);
+    const query = new URLSearchParams({ client_id, redirect_uri, response_type: "code", prompt: "none" });
+    await page.goto(`${qrp.issuer}/authorize?${query}`);
+    await page.getByText("You will return to unchecked.example").waitFor();
+    await check(page, "unverified");
   });
 });
