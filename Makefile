@@ -67,7 +67,7 @@ dist: $(DECODER)/LICENSE
 
 # The race detector needs the C compiler.
 debian-packages:
-	.ci/install-debian postgresql pgbouncer chromium fonts-dejavu-core fonts-liberation \
+	.ci/install-debian postgresql pgbouncer chromium-headless-shell fonts-dejavu-core fonts-liberation \
 		apache2-bin libapache2-mod-auth-openidc nginx-light gcc libc6-dev
 
 -include cmd/qrp-bench/bench.mk

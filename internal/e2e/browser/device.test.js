@@ -9,9 +9,8 @@ import { useStage } from "./stage.js";
 
 const iphone = "Mozilla/5.0 (iPhone; CPU iPhone OS 18_0 like Mac OS X) AppleWebKit/605.1.15 Mobile/15E148 Safari/604.1";
 
-describe("the app on a phone", () => {
-  // The name stands for a server on a home network, reached without TLS.
-  const stage = useStage({ chromiumArgs: ["--host-resolver-rules=MAP plain.test 127.0.0.1"] });
+describe("a phone whose user refuses the camera", () => {
+  const stage = useStage({ cameraPrompt: "deny" });
 
   const givePhoto = async (phone, buffer) => {
     const choosing = phone.page.waitForEvent("filechooser");
@@ -20,7 +19,7 @@ describe("the app on a phone", () => {
   };
 
   test("a refused, missing or busy camera is explained, and a photo does instead", async () => {
-    const phone = await stage.enrolledPhone({ permissions: [] });
+    const phone = await stage.enrolledPhone();
     const computer = await stage.newComputer();
     await computer.begin();
     await phone.scan(computer.page);
@@ -39,6 +38,11 @@ describe("the app on a phone", () => {
     await givePhoto(phone, await computer.page.screenshot());
     await phone.sees("Sign in to Team Wiki?");
   });
+});
+
+describe("the app on a phone", () => {
+  // The name stands for a server on a home network, reached without TLS.
+  const stage = useStage({ chromiumArgs: ["--host-resolver-rules=MAP plain.test 127.0.0.1"] });
 
   test("the camera is off in the background, comes back, and can be restarted when it dies", async () => {
     const phone = await stage.enrolledPhone();

@@ -22,11 +22,15 @@ class Stage {
   #stops = [];
   #users = 0;
 
-  async open({ database, args = [], path = "", rateLimit = "off", chromiumArgs = [] }) {
+  async open({ database, args = [], path = "", rateLimit = "off", cameraPrompt = "allow", chromiumArgs = [] }) {
     this.folder = await mkdtemp(join(tmpdir(), "qrp-stage-"));
     this.#stops.push(() => rm(this.folder, { recursive: true }));
     this.cameraFile = join(this.folder, "camera.y4m");
-    const camera = ["--use-fake-device-for-media-stream", `--use-file-for-fake-video-capture=${this.cameraFile}`];
+    const camera = [
+      "--use-fake-device-for-media-stream",
+      `--use-fake-ui-for-media-stream=${cameraPrompt}`,
+      `--use-file-for-fake-video-capture=${this.cameraFile}`,
+    ];
     this.browser = await launchChromium([...camera, ...chromiumArgs]);
     this.#stops.push(() => this.browser.close());
     this.relay = await startRelay();
@@ -57,7 +61,7 @@ class Stage {
 
   async newPhone(options) {
     const device = { viewport: { width: 390, height: 780 }, userAgent: android, hasTouch: true };
-    const permissions = ["camera", "clipboard-read", "clipboard-write"];
+    const permissions = ["clipboard-read", "clipboard-write"];
     return this.asPhone(await this.newPage({ ...device, permissions, ...options }));
   }
 
