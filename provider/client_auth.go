@@ -45,8 +45,6 @@ func foldCredentials(r *http.Request, form url.Values) error {
 		return invalidClient("client_assertion_type must be %s", oidc.ClientAssertionTypeJWTAssertion)
 	case !asserted && form.Get("client_id") == "":
 		return invalidClient("the client must identify itself")
-	case !asserted && form.Get("client_secret") == "" && r.URL.Path == routeIntrospect:
-		return invalidClient("introspection is for clients that can authenticate")
 	}
 	return nil
 }

@@ -19,10 +19,14 @@ var inactive = map[string]bool{"active": false}
 
 // introspect bypasses the library, whose routing and decoding would add a fifth to its cost.
 func (p *Provider) introspect(w http.ResponseWriter, r *http.Request) error {
+	given := credentialsIn(r.Form)
+	if given.ClientSecret == "" && given.ClientAssertion == "" {
+		return invalidClient("introspection is for clients that can authenticate")
+	}
 	if !r.Form.Has("token") {
 		return invalidRequest("token is missing")
 	}
-	asker, err := p.authenticate(r, credentialsIn(r.Form))
+	asker, err := p.authenticate(r, given)
 	if err != nil {
 		return err
 	}
