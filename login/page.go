@@ -34,13 +34,15 @@ type shownCode struct {
 	QR   qr.Drawing `json:"qr"`
 }
 
-// pageShape is all that the page's template branches on. Its texts are blanks.
+// pageShape is all that the page's template branches on. Shapes are kept, so no user's text belongs here.
 type pageShape struct {
 	State                          state
 	Digits                         int
 	HasMessage, HasNotice, HasHost bool
 	ScanOnly                       bool
-	Form                           pincodeForm
+	// FormOpen, Shared and Problem are the pincode form's.
+	FormOpen, Shared bool
+	Problem          string
 	// Register and FirstTry add guidance for newcomers.
 	Register, FirstTry bool
 }
@@ -183,9 +185,9 @@ func (s *Service) render(w http.ResponseWriter, r *http.Request, in *signIn, for
 		"version": strconv.FormatInt(st.Version, 10), "milliseconds": strconv.FormatInt(st.MillisecondsLeft, 10),
 		"time": fmt.Sprintf("%d:%02d", seconds/60, seconds%60),
 	}
-	form.Username = "" // shapes are kept, and this may be a password in the wrong field
 	shape := pageShape{
-		State: st.State, Digits: st.Digits, Form: form, ScanOnly: in.request.Policy.scanOnly(),
+		State: st.State, Digits: st.Digits, ScanOnly: in.request.Policy.scanOnly(),
+		FormOpen: form.Open, Shared: form.Shared, Problem: form.Problem,
 		HasMessage: in.request.Message != "", HasNotice: st.Notice != "", HasHost: blanks["host"] != "",
 		Register: s.options.Registration != RegistrationInvite,
 	}

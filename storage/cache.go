@@ -40,7 +40,9 @@ func cached[T any](ctx context.Context, s *Store, key cacheKey, load func() (T, 
 		return value.(T), nil
 	}
 	// One load serves all who miss meanwhile, or a slow one would be multiplied by just the load that slows it.
-	value, err, _ := s.cache.loads.Do(fmt.Sprint(epoch, " ", key.kind, "/", key.name), func() (any, error) {
+	// But nobody joins one that is too old to be kept: it may be stuck, or have read before a change.
+	flight := fmt.Sprint(epoch, " ", time.Now().Truncate(cacheLife).UnixMilli(), " ", key.kind, "/", key.name)
+	value, err, _ := s.cache.loads.Do(flight, func() (any, error) {
 		started := time.Now() // not the store's clock: this is about other processes, not about expiry
 		value, err := load()
 		if err == nil {

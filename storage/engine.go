@@ -18,7 +18,7 @@ type scanner interface{ Scan(dest ...any) error }
 // An engine is one kind of database. Outside a transaction its query can only read.
 type engine interface {
 	querier
-	// lookUp is query for a quick read by key. It may travel, and fail, together with other callers'.
+	// lookUp is query for a quick read by key. It may travel with other callers', and be run again if it fails.
 	lookUp(ctx context.Context, sql string, args []any, each func(scanner) error) error
 	transact(ctx context.Context, body func(transaction) error) error
 	// withMigrator calls use while no other process is migrating.

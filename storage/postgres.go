@@ -21,6 +21,8 @@ const (
 	// A database that has gone silent must become an error, not a pile of waiting requests.
 	connectTimeout   = 5 * time.Second
 	statementTimeout = 30 * time.Second
+	// idleCheckTimeout gives up on an idle connection that a firewall has dropped without a word.
+	idleCheckTimeout = 2 * time.Second
 	// maxPending bounds the memory of a transaction with very many writes.
 	maxPending = 500
 
@@ -45,6 +47,7 @@ func openPostgres(ctx context.Context, url string) (engine, error) {
 		config.MaxConns = defaultPoolSize
 	}
 	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, connectTimeout)
+	config.PingTimeout = cmp.Or(config.PingTimeout, idleCheckTimeout)
 	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
 	if err != nil {
 		return nil, err
@@ -176,7 +179,8 @@ func (tx *postgresTransaction) lock(ctx context.Context, name string) {
 }
 
 func (tx *postgresTransaction) commit(ctx context.Context) error {
-	if tx.ended = true; tx.conn != nil || len(tx.pending) > 1 {
+	tx.ended = true
+	if tx.conn != nil || len(tx.pending) > 1 {
 		tx.queue(`COMMIT`, nil)
 		return tx.flush(ctx)
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 const (
@@ -19,7 +20,8 @@ const (
 type lookups struct {
 	mu       sync.Mutex
 	boarding *trip
-	away     *trip
+	// away is closed when the latest trip is back.
+	away chan struct{}
 }
 
 type trip struct {
@@ -29,40 +31,58 @@ type trip struct {
 }
 
 func (e *postgresEngine) lookUp(ctx context.Context, sql string, args []any, each func(scanner) error) error {
-	t, first, before := e.lookups.board(sql, args, each)
-	if !first {
-		<-t.done
+	answered := false
+	query := &pgx.QueuedQuery{SQL: sql, Arguments: args}
+	query.Query(func(rows pgx.Rows) error {
+		err := readRows(rows, each)
+		answered = err == nil
+		return err
+	})
+	t, first, before := e.lookups.board(query)
+	if first {
+		e.makeTrip(ctx, t, before)
+	}
+	<-t.done
+	switch {
+	case answered:
+		return nil
+	case t.err != nil && t.batch.Len() == 1:
 		return t.err
 	}
+	return e.query(ctx, sql, args, each) // the fault may have been another's, such as a row that can't be read
+}
+
+func (e *postgresEngine) makeTrip(ctx context.Context, t *trip, before <-chan struct{}) {
 	defer close(t.done)
 	if before != nil {
 		select {
-		case <-before.done:
+		case <-before:
 		case <-time.After(maxBoarding):
 		}
 	}
 	e.lookups.depart(t)
 	ctx, cancel := e.pulse.bounded(ctx)
 	defer cancel()
-	t.err = e.pool.SendBatch(ctx, &t.batch).Close()
-	return t.err
+	t.err = e.pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error { return conn.SendBatch(ctx, &t.batch).Close() })
 }
 
-// board adds a look-up to the next trip. The first on it must make that trip.
-func (l *lookups) board(sql string, args []any, each func(scanner) error) (t *trip, first bool, before *trip) {
+// board adds a query to the next trip. The first on it must make that trip, after the one before.
+func (l *lookups) board(query *pgx.QueuedQuery) (t *trip, first bool, before <-chan struct{}) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if first = l.boarding == nil || l.boarding.batch.Len() == maxLookups; first {
+	first = l.boarding == nil || l.boarding.batch.Len() == maxLookups
+	if first {
 		l.boarding = &trip{done: make(chan struct{})}
 	}
-	l.boarding.batch.Queue(sql, args...).Query(func(rows pgx.Rows) error { return readRows(rows, each) })
+	l.boarding.batch.QueuedQueries = append(l.boarding.batch.QueuedQueries, query)
 	return l.boarding, first, l.away
 }
 
 func (l *lookups) depart(t *trip) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.away = t; l.boarding == t {
+	l.away = t.done
+	if l.boarding == t {
 		l.boarding = nil
 	}
 }

@@ -62,8 +62,9 @@ func oneRow(ctx context.Context, query queryFunc, sql string, args []any) row {
 	return rowFunc(func(dest []any) error {
 		found := false
 		err := query(ctx, sql, encodeArgs(args), func(r scanner) error {
-			found = true
-			return r.Scan(decodeInto(dest)...)
+			err := r.Scan(decodeInto(dest)...)
+			found = err == nil
+			return err
 		})
 		if err == nil && !found {
 			return ErrNotFound

@@ -35,6 +35,26 @@ func TestLookupsTogetherEachGetTheirOwnAnswer(t *testing.T) {
 	})
 }
 
+func TestAnUnreadableRowFailsOnlyItsOwnLookups(t *testing.T) {
+	eachEngine(t, func(t *testing.T, b *bed) {
+		phones := []*Phone{newPhone(b.user()), newPhone(b.user())}
+		for _, p := range phones {
+			b.must(b.AddPhone(b.ctx, p, ""))
+		}
+		b.must(b.write(b.ctx, `UPDATE users SET profile = 'damaged' WHERE id = $1`, phones[1].User.ID))
+		b.race(maxLookups, maxLookups, nil, func(i int) error {
+			_, err := b.Phone(b.ctx, phones[i%2].ID)
+			if i%2 == 0 {
+				return err
+			}
+			if err == nil || errors.Is(err, ErrNotFound) {
+				t.Errorf("the damaged row gives %v", err)
+			}
+			return nil
+		})
+	})
+}
+
 func TestAStuckLookupHoldsUpNoLaterOne(t *testing.T) {
 	eachEngine(t, func(_ *testing.T, b *bed) {
 		in, stuck, release := b.signIn(), make(chan struct{}), make(chan struct{})
@@ -60,7 +80,7 @@ func TestOneLoadServesAllWhoMissTheCache(t *testing.T) {
 		read := func(want int64) {
 			got, err := cached(t.Context(), &s, cacheKey{kind: "slow"}, func() (int64, error) {
 				n := loads.Add(1)
-				time.Sleep(cacheLife / 2)
+				time.Sleep(10 * cacheLife)
 				return n, nil
 			})
 			if got != want || err != nil {
@@ -75,6 +95,8 @@ func TestOneLoadServesAllWhoMissTheCache(t *testing.T) {
 		synctest.Wait()
 		s.Refresh() // what is being read may be older than this
 		readers.Go(func() { read(2) })
+		time.Sleep(cacheLife) // and by now, older than a change on another node
+		readers.Go(func() { read(3) })
 	})
 }
 

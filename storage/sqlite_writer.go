@@ -67,7 +67,8 @@ func (w *sqliteWriter) join(body func(transaction) error) (group *commitGroup, e
 			return failed, nil // or each in the queue would wait out a time-out of its own, one after another
 		}
 		w.group = &commitGroup{done: make(chan struct{})}
-		if w.step(`BEGIN IMMEDIATE`); w.group.err != nil {
+		w.step(`BEGIN IMMEDIATE`)
+		if w.group.err != nil {
 			w.lockedOut.Store(w.group)
 		}
 	}

@@ -64,7 +64,8 @@ func (s *Store) writeThenRow(ctx context.Context, writes func(context.Context), 
 	joined := s.current(ctx) != nil
 	return rowFunc(func(dest []any) error {
 		return s.Atomically(ctx, func(ctx context.Context) error {
-			if writes(ctx); joined {
+			writes(ctx)
+			if joined {
 				return s.row(ctx, sql, args...).scan(dest...)
 			}
 			return oneRow(ctx, s.current(ctx).queryAndCommit, sql, args).scan(dest...)

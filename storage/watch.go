@@ -71,6 +71,7 @@ func (s *Store) noteStored(in SignIn) (heard bool) {
 func (ws *watchers) wake(id string, c change) (heard bool) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
+	// Another node's change only outdates what is here, or a busy cluster would push out this node's own.
 	if last, known := ws.latest.Get(id); last.version < c.version && (known || c.signIn != nil) {
 		ws.latest.Put(id, c)
 	}
@@ -107,7 +108,8 @@ func (ws *watchers) ids() []string {
 }
 
 func (s *Store) announce(in SignIn) {
-	// A sign-in has one page. If that is waiting here, or has left, no other node needs to hear at once.
+	// If the page is waiting here, or has left, no other node needs to hear. Should the watcher be a poll that the
+	// page has given up, the once-a-second check finds the change.
 	if heard := s.noteStored(in); heard || in.Finished {
 		return
 	}
