@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	notifyPause = 10 * time.Millisecond
+	notifyPause = 3 * time.Millisecond
 	// maxNotified changes fit in a notification's 8000 bytes.
 	maxNotified   = 150
 	checkInterval = time.Second
