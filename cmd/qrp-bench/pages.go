@@ -65,12 +65,28 @@ func reportStartup(ctx context.Context, in *installation) error {
 	return nil
 }
 
-// reportWake times from just before the phone signs its approval until the page, which waits on pageNode, has heard.
+// reportWake measures with the cores partly idle, and then saturated.
 func reportWake(ctx context.Context, in *installation, users []*user, what string, pageNode *process) error {
+	duration := in.settings.Duration * time.Duration(in.settings.Rounds)
+	for _, clients := range []int{max(1, in.settings.Clients/4), in.settings.Clients} {
+		times, err := timeWakes(ctx, in, users, pageNode, clients, duration)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("| %s | From approval to the page's wake-up, %s, %d clients | p50 %.1f ms, p99 %.1f ms, at %.0f a second |\n",
+			in.engine, what, clients, milliseconds(times.percentile(50)), milliseconds(times.percentile(99)),
+			float64(len(times))/duration.Seconds())
+	}
+	return nil
+}
+
+// timeWakes times from just before the phone signs its approval until the page, which waits on pageNode, has heard.
+func timeWakes(ctx context.Context, in *installation, users []*user, pageNode *process, clients int,
+	duration time.Duration,
+) (latencies, error) {
 	var mu sync.Mutex
 	var times latencies
-	s := in.settings
-	_, err := load(ctx, s.Clients, s.Duration*time.Duration(s.Rounds), operation{"wake-up", func(ctx context.Context, turn int) error {
+	_, err := load(ctx, clients, duration, operation{"wake-up", func(ctx context.Context, turn int) error {
 		u := users[turn%len(users)]
 		t, err := in.site.openTab(ctx)
 		if err != nil {
@@ -95,13 +111,8 @@ func reportWake(ctx context.Context, in *installation, users []*user, what strin
 		_, err = in.site.leave(ctx, t, u, nil)
 		return err
 	}})
-	if err != nil {
-		return err
-	}
 	slices.Sort(times)
-	fmt.Printf("| %s | From approval to the page's wake-up, %s | p50 %.1f ms, p99 %.1f ms, of %d |\n", in.engine, what,
-		milliseconds(times.percentile(50)), milliseconds(times.percentile(99)), len(times))
-	return nil
+	return times, err
 }
 
 // reportWaiting keeps pages polling, each on a connection of its own, while other users sign in.
