@@ -42,9 +42,10 @@ test:
 	.ci/with-postgres $(MAKE) -j1 test-go test-e2e
 
 # The two halves of `test`, which sets up what they need. A skipped test proves nothing, so it fails the run.
-# `lint` does the vetting.
+# `lint` does the vetting. Checking the pointers of SQLite's translated C would only slow the tests.
 test-go: .cache/bin/gotestsum
-	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race -vet=off -count=1 ./...
+	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- \
+		-race -gcflags='modernc.org/...=-d=checkptr=0' -vet=off -count=1 ./...
 	@! grep '"Action":"skip".*"Test":' .cache/go-test.json || { echo 'The tests above were skipped.' >&2; exit 1; }
 
 test-e2e:
