@@ -16,6 +16,10 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | s
 	echo 0.0.0+$$(git rev-parse --short HEAD 2>/dev/null || echo source))
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 FUZZTIME ?= 3m
+# Others' code that the race detector slows most: the pointers of SQLite's translated C, and arithmetic that has no
+# locks. A package with locks must stay in, or the detector reports races that aren't there.
+RACE_EXEMPT := -gcflags='modernc.org/...=-d=checkptr=0' \
+	$(foreach package,bigmod hmac pbkdf2 sha256,-gcflags=crypto/internal/fips140/$(package)=-race=false)
 
 .PHONY: build run lint fmt test test-go test-e2e test-long fuzz dist debian-packages
 .DELETE_ON_ERROR:
@@ -42,10 +46,9 @@ test:
 	.ci/with-postgres $(MAKE) -j1 test-go test-e2e
 
 # The two halves of `test`, which sets up what they need. A skipped test proves nothing, so it fails the run.
-# `lint` does the vetting. Checking the pointers of SQLite's translated C would only slow the tests.
+# `lint` does the vetting.
 test-go: .cache/bin/gotestsum
-	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- \
-		-race -gcflags='modernc.org/...=-d=checkptr=0' -vet=off -count=1 ./...
+	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race $(RACE_EXEMPT) -vet=off -count=1 ./...
 	@! grep '"Action":"skip".*"Test":' .cache/go-test.json || { echo 'The tests above were skipped.' >&2; exit 1; }
 
 test-e2e:
