@@ -100,6 +100,19 @@ func TestOneLoadServesAllWhoMissTheCache(t *testing.T) {
 	})
 }
 
+// This is what makes an admin's change reach every node within a second.
+func TestACachedValueLastsLessThanASecond(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var s Store
+		for stored, want := range []int{0, 0, 2, 2} {
+			if got, _ := cached(t.Context(), &s, cacheKey{}, func() (int, error) { return stored, nil }); got != want {
+				t.Errorf("read %d gives %d, want %d", stored, got, want)
+			}
+			time.Sleep(400 * time.Millisecond)
+		}
+	})
+}
+
 func TestRecentSignInIsOnlyWhatWasCommitted(t *testing.T) {
 	eachEngine(t, func(t *testing.T, b *bed) {
 		in, undone := b.signIn(), errors.New("undone")
