@@ -15,8 +15,8 @@ import (
 // Timeout bounds a whole call.
 const Timeout = 5 * time.Second
 
-// ErrNotPublic means that a host has an address inside some private network.
-var ErrNotPublic = errors.New("the address is not public")
+// errNotPublic means that a host has an address inside some private network.
+var errNotPublic = errors.New("the address is not public")
 
 // Trusted calls URLs that an admin gave, wherever they are.
 func Trusted() *http.Client {
@@ -59,7 +59,7 @@ func (n Network) dialPublic(ctx context.Context, network, hostPort string) (net.
 	if err != nil {
 		return nil, err
 	}
-	err = fmt.Errorf("%s: %w", host, ErrNotPublic)
+	err = fmt.Errorf("%s: %w", host, errNotPublic)
 	if slices.ContainsFunc(addresses, func(a netip.Addr) bool { return !IsPublic(a) }) {
 		return nil, err
 	}

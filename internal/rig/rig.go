@@ -27,8 +27,8 @@ var Tester = admin.Actor{Name: "test"}
 // A Clock stands still until it is moved.
 type Clock struct{ nanoseconds atomic.Int64 }
 
-// NewClock starts at the present, so that libraries with a clock of their own accept the first tokens.
-func NewClock() *Clock {
+// newClock starts at the present, so that libraries with a clock of their own accept the first tokens.
+func newClock() *Clock {
 	c := new(Clock)
 	c.nanoseconds.Store(time.Now().Truncate(time.Second).UnixNano())
 	return c
@@ -88,7 +88,7 @@ func Each(t *testing.T, test func(*testing.T, *Rig), options ...Option) {
 // New starts a server on PostgreSQL, or on SQLite if databaseURL is "".
 func New(t testing.TB, databaseURL string, options ...Option) *Rig {
 	t.Helper()
-	r := &Rig{T: t, Clock: NewClock(), nodes: new(nodes)}
+	r := &Rig{T: t, Clock: newClock(), nodes: new(nodes)}
 	front := httptest.NewUnstartedServer(r.nodes)
 	var err error
 	r.config.Issuer, err = issuer.Parse("http://" + front.Listener.Addr().String())

@@ -16,8 +16,8 @@ import (
 	"qrp.example/qrp/internal/secret"
 )
 
-// ErrBroken means that a sealed value was altered, or sealed under another key or purpose.
-var ErrBroken = errors.New("the sealed value doesn't open")
+// errBroken means that a sealed value was altered, or sealed under another key or purpose.
+var errBroken = errors.New("the sealed value doesn't open")
 
 // A Box holds a key. Its outputs are stored and published, so their derivation must never change.
 type Box struct {
@@ -43,11 +43,11 @@ func (b *Box) Seal(purpose string, plain []byte) []byte {
 func (b *Box) Open(purpose string, sealed []byte) ([]byte, error) {
 	n := b.aead.NonceSize()
 	if len(sealed) < n {
-		return nil, ErrBroken
+		return nil, errBroken
 	}
 	plain, err := b.aead.Open(nil, sealed[:n], sealed[n:], []byte(purpose))
 	if err != nil {
-		return nil, ErrBroken
+		return nil, errBroken
 	}
 	return plain, nil
 }

@@ -27,8 +27,6 @@ type BadRequest struct {
 	Cause  string
 }
 
-func (e *BadRequest) Error() string { return e.Cause }
-
 func badRequest(format string, args ...any) *BadRequest {
 	return &BadRequest{http.StatusBadRequest, fmt.Sprintf(format, args...)}
 }
