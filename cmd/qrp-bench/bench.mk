@@ -9,7 +9,7 @@ bench: bench-driver .cache/bin/hydra
 	$(BENCH) pages
 
 bench-growth: bench-driver
-	$(BENCH) growth --duration 1s
+	$(BENCH) growth --duration 1500ms
 
 bench-driver: build $(E2E_MODULES)
 	.ci/install-debian postgresql
