@@ -69,3 +69,6 @@ func (s *Store) changing(ctx context.Context, body func(context.Context) error) 
 		return body(ctx)
 	})
 }
+
+// Refresh makes the next reads skip the cache, so that an admin sees a change just made through another node.
+func (s *Store) Refresh() { s.cache.epoch.Add(1) }

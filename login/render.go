@@ -1,0 +1,107 @@
+package login
+
+// What the sign-in page shows: as HTML when it is loaded, and as JSON when it polls.
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"strconv"
+
+	"qrp.example/qrp/internal/page"
+	"qrp.example/qrp/internal/qr"
+	"qrp.example/qrp/login/proof"
+	"qrp.example/qrp/storage"
+)
+
+// status is the part of the page that changes. The page's script gets it as JSON.
+type status struct {
+	State   state `json:"state"`
+	Version int64 `json:"version"`
+	// MillisecondsLeft is relative, since the browser's clock may be wrong.
+	MillisecondsLeft int64  `json:"milliseconds_left"`
+	Notice           string `json:"notice"`
+	Digits           int    `json:"digits"`
+	// Code is nil if the page already shows the current one, or wants none.
+	Code *shownCode `json:"code,omitempty"`
+}
+
+type shownCode struct {
+	Key  string     `json:"key"`
+	Tick string     `json:"tick"`
+	Link string     `json:"link"`
+	QR   qr.Drawing `json:"qr"`
+}
+
+// pageShape is all that the page's template branches on. Shapes are kept, so no user's text belongs here.
+type pageShape struct {
+	State                          state
+	Digits                         int
+	HasMessage, HasNotice, HasHost bool
+	ScanOnly                       bool
+	// FormOpen, Shared and Problem are the pincode form's.
+	FormOpen, Shared bool
+	Problem          string
+	// Register and FirstTry add guidance for newcomers.
+	Register, FirstTry bool
+}
+
+func (s *Service) render(w http.ResponseWriter, r *http.Request, in *signIn, form pincodeForm) error {
+	st, err := s.status(r, in)
+	if err != nil {
+		return err
+	}
+	code, err := s.drawCode(in, s.currentTick(in))
+	if err != nil {
+		return err
+	}
+	seconds := (st.MillisecondsLeft + 999) / 1000 // as the page's script rounds
+	blanks := map[string]string{
+		"site": in.request.Site, "message": in.request.Message, "host": storage.HostOf(in.request.Target),
+		"path": s.options.Issuer.Path() + in.route(), "username": form.Username, "notice": st.Notice,
+		"key": code.Key, "tick": code.Tick, "link": code.Link, "drawing": code.QR.Path, "size": strconv.Itoa(code.QR.Size),
+		"version": strconv.FormatInt(st.Version, 10), "milliseconds": strconv.FormatInt(st.MillisecondsLeft, 10),
+		"time": fmt.Sprintf("%d:%02d", seconds/60, seconds%60),
+	}
+	shape := pageShape{
+		State: st.State, Digits: st.Digits, ScanOnly: in.request.Policy.scanOnly(),
+		FormOpen: form.Open, Shared: form.Shared, Problem: form.Problem,
+		HasMessage: in.request.Message != "", HasNotice: st.Notice != "", HasHost: blanks["host"] != "",
+		Register: s.options.Registration != RegistrationInvite,
+	}
+	if form.LongCode {
+		shape.Digits = longCodeDigits
+	}
+	if s.options.Demo {
+		enrolled, err := s.store.AnyPhone(r.Context())
+		if shape.FirstTry = !enrolled; err != nil {
+			return err
+		}
+	}
+	s.pages.Render(w, r, page.Page{
+		Name: "signin", Locales: in.request.Locales, FormTarget: in.request.Target, Data: shape, Blanks: blanks,
+	})
+	return nil
+}
+
+func (s *Service) status(r *http.Request, in *signIn) (status, error) {
+	now := s.store.Now()
+	st := status{
+		State: in.challenge.at(now), Version: in.Version, Digits: proof.PincodeDigits,
+		MillisecondsLeft: max(0, in.challenge.Ends.Sub(now).Milliseconds()),
+	}
+	if in.challenge.Notice != "" {
+		st.Notice = s.pages.Language(r, in.request.Locales).T(in.challenge.Notice, "site", in.request.Site)
+	}
+	wrong, err := s.store.ServerWrongPincodes(r.Context())
+	if wrong >= s.options.PincodeBudget {
+		st.Digits = longCodeDigits
+	}
+	return st, err
+}
+
+func (s *Service) drawCode(in *signIn, tick string) (*shownCode, error) {
+	link, linkErr := s.linkText(in, tick)
+	drawing, drawErr := qr.Draw(link)
+	return &shownCode{Key: in.Key, Tick: tick, Link: link, QR: drawing}, cmp.Or(linkErr, drawErr)
+}
