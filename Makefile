@@ -2,6 +2,9 @@
 
 # One setting for the server, the tools and the linter lets them share compiled packages.
 export CGO_ENABLED := 0
+# Compiling takes a fifth less time with no tables for a debugger, and with fewer collections.
+export GOFLAGS := $(shell go env GOFLAGS 2>/dev/null) -gcflags=all=-dwarf=false
+ROOMY := GOGC=500
 export PATH := $(CURDIR)/.cache/bin:$(PATH):/usr/sbin
 export QRP_BIN := $(CURDIR)/bin/qrp
 
@@ -18,14 +21,14 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 FUZZTIME ?= 3m
 # Others' code that the race detector slows most: the pointers of SQLite's translated C, and arithmetic that has no
 # locks. A package with locks must stay in, or the detector reports races that aren't there.
-RACE_EXEMPT := -gcflags='modernc.org/...=-d=checkptr=0' \
+RACE_EXEMPT := -gcflags='modernc.org/...=-dwarf=false -d=checkptr=0' \
 	$(foreach package,bigmod hmac pbkdf2 sha256,-gcflags=crypto/internal/fips140/$(package)=-race=false)
 
 .PHONY: build run lint fmt test test-go test-e2e test-long fuzz dist debian-packages
 .DELETE_ON_ERROR:
 
 build: $(DECODER)/LICENSE
-	go build -o bin/qrp ./cmd/qrp
+	$(ROOMY) go build -o bin/qrp ./cmd/qrp
 
 run: build
 	bin/qrp serve --demo
@@ -48,7 +51,8 @@ test:
 # The two halves of `test`, which sets up what they need. A skipped test proves nothing, so it fails the run.
 # `lint` does the vetting.
 test-go: .cache/bin/gotestsum
-	CGO_ENABLED=1 .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race $(RACE_EXEMPT) -vet=off -count=1 ./...
+	CGO_ENABLED=1 $(ROOMY) .cache/bin/gotestsum --jsonfile .cache/go-test.json -- -race $(RACE_EXEMPT) -vet=off -count=1 \
+		-exec 'env -u GOGC GORACE=atexit_sleep_ms=0' ./...
 	@! grep '"Action":"skip".*"Test":' .cache/go-test.json || { echo 'The tests above were skipped.' >&2; exit 1; }
 
 test-e2e:
@@ -88,5 +92,5 @@ $(DECODER)/LICENSE: $(BROWSER_MODULES)
 
 # Each tool has a module of its own, so that it changes neither the server's dependencies nor another tool's.
 .cache/bin/%: .tools/%/go.mod .tools/%/go.sum
-	go build -C .tools/$* -ldflags='-s -w' -o $(CURDIR)/$@ tool
+	$(ROOMY) go build -C .tools/$* -ldflags='-s -w' -o $(CURDIR)/$@ tool
 	@touch $@
