@@ -26,11 +26,8 @@ func (l *Language) T(key string, pairs ...string) string {
 	if !ok {
 		return key
 	}
-	switch len(pairs) {
-	case 0:
+	if len(pairs) == 0 {
 		return text
-	case 2:
-		return strings.ReplaceAll(text, "{"+pairs[0]+"}", pairs[1])
 	}
 	// All at once, so that one value can't bring in a placeholder for the next.
 	replacements := make([]string, 0, len(pairs))
