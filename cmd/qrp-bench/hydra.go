@@ -58,8 +58,10 @@ func (c *costsCommand) reportHydra(ctx context.Context, s *settings) error {
 
 // environment gives Hydra its cheapest hash of client secrets, and the pool that it needs for sixteen clients.
 func (h hydra) environment(database string, listen map[string]string) []string {
+	address, query, _ := strings.Cut(database, "?")
 	environment := []string{
-		"DSN=" + database + "&max_conns=20&max_idle_conns=20", "SECRETS_SYSTEM=" + secret.New(), "LOG_LEVEL=error",
+		"DSN=" + address + "?max_conns=20&max_idle_conns=20&" + query,
+		"SECRETS_SYSTEM=" + secret.New(), "LOG_LEVEL=error",
 		"URLS_SELF_ISSUER=" + h.issuer, "URLS_LOGIN=" + h.issuer + "/login", "URLS_CONSENT=" + h.issuer + "/consent",
 		"OAUTH2_HASHERS_ALGORITHM=pbkdf2", "OAUTH2_HASHERS_PBKDF2_ITERATIONS=1",
 	}

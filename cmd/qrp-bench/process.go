@@ -17,7 +17,7 @@ import (
 type process struct {
 	command *exec.Cmd
 	url     string
-	// startup is the time from exec to the first key set served, which needs the database.
+	// startup is the time from exec until the server is ready. For QRP that is its key set, which needs the database.
 	startup time.Duration
 }
 
@@ -30,7 +30,7 @@ func freeAddress() (string, error) {
 	return listener.Addr().String(), nil
 }
 
-func startProcess(ctx context.Context, command *exec.Cmd, address, keysRoute string) (*process, error) {
+func startProcess(ctx context.Context, command *exec.Cmd, address, readyRoute string) (*process, error) {
 	command.Stderr = os.Stderr
 	started := time.Now()
 	if err := command.Start(); err != nil {
@@ -38,7 +38,7 @@ func startProcess(ctx context.Context, command *exec.Cmd, address, keysRoute str
 	}
 	p := &process{command: command, url: "http://" + address}
 	for time.Since(started) < 30*time.Second && ctx.Err() == nil {
-		if answer, err := call(ctx, request{url: p.url + keysRoute}); err == nil && answer.StatusCode == http.StatusOK {
+		if answer, err := call(ctx, request{url: p.url + readyRoute}); err == nil && answer.StatusCode == http.StatusOK {
 			p.startup = time.Since(started)
 			return p, nil
 		}

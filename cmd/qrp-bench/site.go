@@ -21,7 +21,7 @@ const (
 	scopes      = "openid profile email"
 )
 
-// A site is the relying party, the same for QRP and for its peer.
+// A site is the relying party, the same for QRP and for its peers.
 type site struct {
 	issuer, secret string
 	keys           jose.JSONWebKeySet
